@@ -261,3 +261,10 @@ impl Crs {
         Some(system)
     }
 }
+
+impl crate::format::Layer {
+    /// The unit of length that the source or its CRS names.
+    pub(crate) fn length_unit(&self) -> Option<String> {
+        self.units.clone().or_else(|| self.crs.as_ref()?.linear_unit())
+    }
+}

@@ -1,0 +1,56 @@
+//! `rayfold convert`
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use rayfold::{Compression, ConvertOptions, Format, Layout, Result, Settings};
+
+use super::options::ReadOptions;
+use super::summary::Summary;
+
+/// Writes a layer in another format
+#[derive(clap::Args)]
+#[command(after_help = "\
+Formats:
+  polygons  rays, geojson, geojsonseq, csv, wkt, shapefile, zip, geopackage, flatgeobuf, geoparquet
+  meshes    rays, obj, stl, stl-ascii, ply, ply-ascii, ply-big-endian, off, landxml
+  grids     geotiff, ascii-grid (read only)
+  loose     rays, rays-csv
+
+Examples:
+  rayfold convert land.shp land.rays
+  rayfold convert tiles/*.gpkg all.geojsonl.gz --layer parcels")]
+pub struct Convert {
+    /// Files to read as one layer; - is standard input
+    #[arg(required = true, value_name = "IN")]
+    inputs: Vec<PathBuf>,
+    /// File to write; - is standard output
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// Format of the output [default: told from its name]
+    #[arg(long, value_name = "FORMAT")]
+    to: Option<Format>,
+    /// How a .rays file stores its rays or wedges [default: as the input does]
+    #[arg(long, value_parser = PossibleValuesParser::new(["chained", "loose"]).map(|name| if name == "loose" { Layout::Loose } else { Layout::Chained }))]
+    layout: Option<Layout>,
+    /// Put loose rays or wedges in a random order
+    #[arg(long, value_name = "SEED")]
+    shuffle: Option<u64>,
+    /// Compression of a .rays file's columns
+    #[arg(long, default_value = "none", value_parser = PossibleValuesParser::new(["none", "zstd"]).map(|name| if name == "zstd" { Compression::Zstd } else { Compression::None }))]
+    compress: Compression,
+    #[command(flatten)]
+    read: ReadOptions,
+}
+
+impl Convert {
+    pub fn run(self, settings: &Settings) -> Result<Summary> {
+        let mut options = ConvertOptions::default();
+        (options.format, options.layout, options.shuffle, options.compression) =
+            (self.to, self.layout, self.shuffle, self.compress);
+        let converted = rayfold::convert(&self.read.input(self.inputs), &self.output, &options, settings)?;
+        let mut summary = Summary::new(&converted, &converted.report, Some(&self.output));
+        summary.line("features", converted.features);
+        Ok(summary)
+    }
+}

@@ -1,0 +1,103 @@
+//! `rayfold measure`
+
+use std::path::PathBuf;
+
+use rayfold::{Format, Group, MeasureOptions, Measures, MeshMeasures, PolygonMeasures, Result, Settings};
+
+use super::options::ReadOptions;
+use super::summary::{Summary, number, numbers};
+
+const GROUPS_SHOWN: usize = 20;
+
+/// Gives areas, lengths, volumes, centroids and moments, in one pass
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  rayfold measure land.rays -o areas.csv --keep id
+  rayfold measure counties.shp --by state --geodesic
+  rayfold measure stockpile.xml --datum 102.5")]
+pub struct Measure {
+    /// Files to read as one layer; - is standard input
+    #[arg(required = true, value_name = "IN")]
+    inputs: Vec<PathBuf>,
+    /// Table with a row for each feature or group: .csv, .parquet or .jsonl; - is standard output
+    #[arg(short, long, value_name = "TABLE")]
+    output: Option<PathBuf>,
+    /// Format of the table [default: told from its name]
+    #[arg(long, value_name = "FORMAT", requires = "output")]
+    to: Option<Format>,
+    /// Attributes to copy into the table
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    keep: Vec<String>,
+    /// Attributes whose values make groups of features
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    by: Vec<String>,
+    /// Give area and perimeter in metres on the ellipsoid, for longitude and latitude
+    #[arg(long)]
+    geodesic: bool,
+    /// Height that the volumes above and below are measured from [default: 0]
+    #[arg(long, value_name = "Z", allow_hyphen_values = true)]
+    datum: Option<f64>,
+    #[command(flatten)]
+    read: ReadOptions,
+}
+
+impl Measure {
+    pub fn run(self, settings: &Settings) -> Result<Summary> {
+        let mut options = MeasureOptions::default();
+        (options.table, options.table_format, options.keep, options.by) = (self.output, self.to, self.keep, self.by);
+        (options.geodesic, options.datum) = (self.geodesic, self.datum);
+        let measured = rayfold::measure(&self.read.input(self.inputs), &options, settings)?;
+        let mut summary = Summary::new(&measured, &measured.report, options.table.as_deref());
+        summary.line("features", measured.features);
+        match &measured.total {
+            Measures::Polygons(total) => polygon_lines(&mut summary, total),
+            Measures::Mesh(total) => mesh_lines(&mut summary, total),
+            _ => {}
+        }
+        summary.line_if("units", measured.units);
+        summary.line_if("groups", measured.group_count);
+        if options.table.is_none() {
+            measured.groups.iter().take(GROUPS_SHOWN).for_each(|group| group_line(&mut summary, group));
+            summary.line_if("  ...", (measured.groups.len() > GROUPS_SHOWN).then_some("-o writes them all"));
+        }
+        Ok(summary)
+    }
+}
+
+fn polygon_lines(summary: &mut Summary, total: &PolygonMeasures) {
+    summary.line("area", number(total.area));
+    summary.line("perimeter", number(total.perimeter));
+    summary.line_if("centroid", total.centroid.map(|point| numbers(&point)));
+    [("ixx", total.ixx), ("iyy", total.iyy), ("ixy", total.ixy)]
+        .into_iter()
+        .for_each(|(label, moment)| summary.line_if(label, moment.map(number)));
+}
+
+fn mesh_lines(summary: &mut Summary, total: &MeshMeasures) {
+    summary.line_if("faces", total.faces);
+    summary.line("closed", if total.closed { "yes" } else { "no" });
+    summary.line_if("surface area", total.surface_area.map(number));
+    summary.line_if("edge length", total.edge_length.map(number));
+    summary
+        .line_if("volume", total.volume.map(number).or(total.no_volume.map(|reason| format!("none, since {reason}"))));
+    summary.line_if("centroid", total.centroid.map(|point| numbers(&point)));
+    for (at, row) in total.inertia.iter().flatten().enumerate() {
+        summary.line(if at == 0 { "inertia" } else { "" }, numbers(row));
+    }
+    summary.line_if("plan area", total.plan_area.map(number));
+    summary.line_if(&format!("volume above {}", number(total.datum)), total.volume_above.map(number));
+    summary.line_if(&format!("volume below {}", number(total.datum)), total.volume_below.map(number));
+}
+
+fn group_line(summary: &mut Summary, group: &Group) {
+    let key: Vec<&str> = group.key.iter().map(|value| value.as_deref().unwrap_or("(null)")).collect();
+    let values = match &group.total {
+        Measures::Polygons(total) => vec![("area", Some(total.area)), ("perimeter", Some(total.perimeter))],
+        Measures::Mesh(total) => vec![("surface area", total.surface_area), ("volume", total.volume)],
+        _ => Vec::new(),
+    };
+    let values: String =
+        values.into_iter().filter_map(|(label, value)| Some(format!(", {label} {}", number(value?)))).collect();
+    summary.line(format_args!("  {}", key.join(", ")), format_args!("features {}{values}", group.features));
+}

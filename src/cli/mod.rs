@@ -1,0 +1,67 @@
+//! Arguments, progress, printing and exit codes.
+
+mod convert;
+mod info;
+mod measure;
+mod options;
+mod process;
+mod progress;
+mod summary;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use options::RunOptions;
+use rayfold::ErrorKind;
+
+/// Converts and measures polygon layers and terrains of any size, in a fixed memory budget.
+#[derive(Parser)]
+#[command(name = "rayfold", version, max_term_width = 110)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    run: RunOptions,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Convert(convert::Convert),
+    Info(info::Info),
+    Measure(measure::Measure),
+}
+
+mod exit {
+    pub const USAGE: u8 = 2;
+    pub const BAD_INPUT: u8 = 3;
+    pub const IO: u8 = 4;
+}
+
+/// A closed standard error is no reason to fail.
+fn tell(message: std::fmt::Arguments<'_>) {
+    let _ = writeln!(std::io::stderr(), "{message}");
+}
+
+pub fn main() -> ExitCode {
+    let Arguments { command, run } = Arguments::parse();
+    let mut settings = run.settings();
+    process::prepare(&settings.cancel);
+    let bar = (!run.quiet).then(|| progress::Bar::attach(&mut settings)).flatten();
+    let outcome = match command {
+        Command::Convert(command) => command.run(&settings),
+        Command::Info(command) => command.run(&settings),
+        Command::Measure(command) => command.run(&settings),
+    };
+    drop(bar);
+    let Err(error) = outcome.and_then(|summary| summary.print(&run)) else { return ExitCode::SUCCESS };
+    let code = match error.kind() {
+        ErrorKind::ClosedPipe => return ExitCode::SUCCESS,
+        ErrorKind::Cancelled if settings.cancel.is_cancelled() => process::wait_for_exit(),
+        ErrorKind::Usage => exit::USAGE,
+        ErrorKind::BadInput => exit::BAD_INPUT,
+        _ => exit::IO,
+    };
+    tell(format_args!("error: {error}"));
+    ExitCode::from(code)
+}

@@ -1,0 +1,83 @@
+//! The options that commands share.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::Args;
+use rayfold::{Format, Input, Settings};
+
+#[derive(Args)]
+#[command(next_help_heading = "Running")]
+pub struct RunOptions {
+    /// Most resident memory, mapped pages included; at least 128M
+    #[arg(long, global = true, env = "RAYFOLD_MEMORY", value_name = "SIZE", default_value = "1G", value_parser = parse_size)]
+    memory: u64,
+    /// Worker threads [default: one for each core]
+    #[arg(long, global = true, env = "RAYFOLD_THREADS", value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Folder for scratch files [default: that of the output]
+    #[arg(long, global = true, env = "RAYFOLD_TEMP_DIR", value_name = "DIR")]
+    temp_dir: Option<PathBuf>,
+    /// Replace an output that exists
+    #[arg(long, global = true)]
+    overwrite: bool,
+    /// Count and report bad records, and go on without them
+    #[arg(long, global = true)]
+    skip_bad: bool,
+    /// Print the summary as one JSON object
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Print errors only, and the JSON if it is asked for
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+}
+
+impl RunOptions {
+    pub fn settings(&self) -> Settings {
+        let mut settings = Settings::default();
+        (settings.memory, settings.threads) = (self.memory, self.threads.map(usize::from));
+        (settings.temp_dir, settings.overwrite, settings.skip_bad) =
+            (self.temp_dir.clone(), self.overwrite, self.skip_bad);
+        settings
+    }
+}
+
+/// A number with K, M, G or T, each 1024 times the last. `B` or `iB` may follow.
+fn parse_size(text: &str) -> Result<u64, String> {
+    let upper = text.trim().to_ascii_uppercase();
+    let bare = upper.trim_end_matches('B').trim_end_matches('I');
+    let power = "KMGT".find(|unit| bare.ends_with(unit)).map_or(0, |at| at + 1);
+    match bare[..bare.len() - power.min(1)].trim().parse::<f64>().map(|number| number * 1024_f64.powi(power as i32)) {
+        Ok(bytes) if (0.0..1e18).contains(&bytes) => Ok(bytes as u64),
+        _ => Err("give a size such as 512M or 1.5G".into()),
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub struct ReadOptions {
+    /// Format of the input [default: told from its content, then its name]
+    #[arg(long, value_name = "FORMAT")]
+    from: Option<Format>,
+    /// Layer or surface to read, where a file has several
+    #[arg(long, value_name = "NAME")]
+    layer: Option<String>,
+    /// CRS to assign, such as EPSG:27700; nothing is reprojected
+    #[arg(long, value_name = "CODE")]
+    crs: Option<String>,
+    /// Encoding of text, such as windows-1250 or cp850
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// Join the vertices of a mesh that lie within this distance
+    #[arg(long, value_name = "D", allow_hyphen_values = true)]
+    weld: Option<f64>,
+}
+
+impl ReadOptions {
+    pub fn input(self, paths: Vec<PathBuf>) -> Input {
+        let mut input = Input::many(paths);
+        (input.format, input.layer, input.crs, input.encoding, input.weld) =
+            (self.from, self.layer, self.crs, self.encoding, self.weld);
+        input
+    }
+}

@@ -1,0 +1,66 @@
+//! Signals and the allocator: what belongs to the process rather than to a run.
+
+#![allow(unsafe_code)]
+
+use rayfold::Cancel;
+use signal_hook::consts::{SIGBUS, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+use signal_hook::iterator::Signals;
+
+pub fn prepare(cancel: &Cancel) {
+    tune_allocator();
+    // SAFETY: ignoring a signal has no preconditions, and the handler makes only calls that are safe
+    // in one. A file size limit then shows as an error from the write.
+    unsafe {
+        libc::signal(SIGXFSZ, libc::SIG_IGN);
+        libc::signal(SIGBUS, on_lost_page as extern "C" fn(i32) as libc::sighandler_t);
+    }
+    // Without a handler a signal still ends the process, with the same status.
+    let Ok(mut signals) = Signals::new([SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal)))
+    else {
+        return;
+    };
+    let cancel = cancel.clone();
+    let _ = std::thread::Builder::new().spawn(move || {
+        if let Some(signal) = signals.forever().next() {
+            // This removes all that is unfinished, so there is no need to wait for a stage that is blocked.
+            cancel.cancel();
+            signal_hook::low_level::exit(128 + signal);
+        }
+    });
+}
+
+/// For a thread that has seen the run cancelled: the signal's thread is about to end the process.
+pub fn wait_for_exit() -> ! {
+    loop {
+        std::thread::park();
+    }
+}
+
+/// As `nohup` leaves SIGHUP.
+fn is_ignored(signal: i32) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and without a new action the call only fills it in.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut current) == 0 && current.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+extern "C" fn on_lost_page(_: i32) {
+    const MESSAGE: &str =
+        "error: an input was truncated or became unreadable while it was being read; run again once it is whole\n";
+    // SAFETY: the pointer and the length are those of a constant, and `write` is safe in a handler.
+    unsafe { libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len()) };
+    signal_hook::low_level::exit(super::exit::IO.into());
+}
+
+/// Blocks are freed and made again all the time. Left alone, glibc either gives their pages back and
+/// faults them in again, or raises its thresholds until it holds on to tens of megabytes.
+fn tune_allocator() {
+    // SAFETY: no other thread exists yet, and the calls only set numbers.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 3 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 16 << 20);
+        libc::mallopt(libc::M_ARENA_MAX, 2);
+    }
+}

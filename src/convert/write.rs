@@ -1,0 +1,58 @@
+//! Writing the shapes that a program makes.
+
+use std::path::Path;
+
+use super::{ConvertOptions, Converted};
+use crate::error::Result;
+use crate::io::{from_faces, from_polygons};
+use crate::pipeline::{Context, Settings};
+
+/// Writes polygons as they come, in any format and within the budget.
+///
+/// A feature is a list of polygons, a polygon a list of rings with its shell first, and a ring a list
+/// of points that runs either way and need not repeat its first.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("squares.rays");
+/// let square = |x: f64| [[[[x, 0.0], [x + 1.0, 0.0], [x + 1.0, 1.0], [x, 1.0]]]];
+/// let features = (0..1000).map(f64::from).map(square);
+/// assert_eq!(rayfold::write_polygons(features, &path, &Default::default(), &Default::default())?.features, 1000);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn write_polygons<Features>(
+    features: Features,
+    output: impl AsRef<Path>,
+    options: &ConvertOptions,
+    settings: &Settings,
+) -> Result<Converted>
+where
+    Features:
+        IntoIterator<Item: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item = [f64; 2]>>>> + Send + 'static,
+{
+    let context = Context::new(settings, Some(output.as_ref()))?;
+    options.write(from_polygons(&context, features), &options.target(&context, output.as_ref())?)
+}
+
+/// Writes one mesh as its faces come. A face lists its corners anticlockwise as seen from outside.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("tetrahedron.ply");
+/// let [o, x, y, z] = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+/// rayfold::write_faces([[o, y, x], [o, x, z], [o, z, y], [x, y, z]], &path, &Default::default(), &Default::default())?;
+/// assert_eq!(rayfold::info(&rayfold::Input::new(path), &Default::default())?.faces, Some(4));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn write_faces<Faces>(
+    faces: Faces,
+    output: impl AsRef<Path>,
+    options: &ConvertOptions,
+    settings: &Settings,
+) -> Result<Converted>
+where
+    Faces: IntoIterator<Item: IntoIterator<Item = [f64; 3]>> + Send + 'static,
+{
+    let context = Context::new(settings, Some(output.as_ref()))?;
+    options.write(from_faces(&context, faces), &options.target(&context, output.as_ref())?)
+}

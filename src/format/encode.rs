@@ -1,0 +1,110 @@
+//! From a block to its stored frames.
+
+use arrow_array::RecordBatch;
+
+use super::attributes::to_ipc;
+use super::frame::{FrameWriter, flag, id, kind};
+use super::{Block, Compression, Geometry, Part, feature_flag};
+use crate::error::Result;
+use crate::geom::bounds::Bounds;
+
+/// What some blocks hold, in numbers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Census {
+    pub features: u64,
+    /// Rays or wedges.
+    pub records: u64,
+    pub faces: u64,
+    pub bounds: Bounds,
+}
+
+impl Census {
+    pub fn of(block: &Block) -> Self {
+        let (records, faces, bounds) = match &block.geometry {
+            Geometry::Heights(_) => return Self::of(&block.clone().expanded()),
+            Geometry::Rings(rings) => {
+                let mut bounds = Bounds::of_columns(&rings.x, &rings.y, &[]);
+                // The zeros stored for features without Z are no heights.
+                let with_z = block.features.iter().enumerate().filter(|(_, flags)| *flags & feature_flag::HAS_Z != 0);
+                for ring in with_z.flat_map(|(feature, _)| rings.rings(feature)) {
+                    bounds.add(&Bounds::of_columns(&[], &[], ring.z));
+                }
+                (2 * (rings.x.len() - rings.ring_ends.len()), 0, bounds)
+            }
+            Geometry::Faces(faces) => {
+                (faces.corners.len(), faces.face_count(), Bounds::of_columns(&faces.x, &faces.y, &faces.z))
+            }
+            Geometry::Rays(rays) => (rays.starts.len(), 0, Bounds::of_columns(&rays.numbers[0], &rays.numbers[1], &[])),
+            Geometry::Wedges(wedges) => {
+                let [x, y, z, ..] = &*wedges.numbers;
+                (x.len(), wedges.leads.iter().filter(|&&leads| leads != 0).count(), Bounds::of_columns(x, y, z))
+            }
+            Geometry::Rows => (0, 0, Bounds::default()),
+        };
+        Self { features: block.finished_features() as u64, records: records as u64, faces: faces as u64, bounds }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.features = self.features.saturating_add(other.features);
+        self.records = self.records.saturating_add(other.records);
+        self.faces = self.faces.saturating_add(other.faces);
+        self.bounds.add(&other.bounds);
+    }
+}
+
+fn part_flags(part: Part, continued: u16, continues: u16) -> u16 {
+    u16::from(part.continued) * continued + u16::from(part.continues) * continues
+}
+
+pub(crate) fn encode_geometry(block: &Block, compression: Compression) -> Result<Vec<u8>> {
+    let window;
+    let mut frame = FrameWriter::new(compression);
+    let mut flags = part_flags(block.part, flag::FEATURE_CONTINUED, flag::FEATURE_CONTINUES);
+    frame.bytes(id::FEATURE_FLAGS, &block.features)?;
+    let (kind, numbers): (_, Vec<&[f64]>) = match &block.geometry {
+        Geometry::Rings(rings) => {
+            frame.indices(id::FEATURE_ENDS, &rings.feature_ends)?;
+            frame.indices(id::RING_ENDS, &rings.ring_ends)?;
+            frame.bytes(id::RING_FLAGS, &rings.ring_flags)?;
+            if let Some(cut) = &rings.cut {
+                flags |= part_flags(cut.part, flag::RING_CONTINUED, flag::RING_CONTINUES);
+                frame.floats(id::ANCHOR, &cut.anchor)?;
+            }
+            (kind::RINGS, vec![&rings.x, &rings.y, &rings.z])
+        }
+        Geometry::Faces(faces) => {
+            frame.indices(id::FEATURE_ENDS, &faces.feature_ends)?;
+            frame.indices(id::FACE_ENDS, &faces.face_ends)?;
+            frame.indices(id::CORNERS, &faces.corners)?;
+            frame.indices(id::VERTEX_IDS, &faces.vertex_ids)?;
+            (kind::FACES, vec![&faces.x, &faces.y, &faces.z])
+        }
+        Geometry::Heights(heights) => {
+            window = [heights.corner, heights.size, heights.grid_size];
+            frame.floats(id::TRANSFORM, &heights.transform)?;
+            frame.indices(id::WINDOW, window.as_flattened())?;
+            frame.short_floats(id::HEIGHTS, &heights.heights)?;
+            (kind::HEIGHTS, Vec::new())
+        }
+        Geometry::Rays(rays) => {
+            frame.indices(id::RECORD_FEATURES, &rays.features)?;
+            frame.bytes(id::RECORD_FLAGS, &rays.starts)?;
+            (kind::RAYS, rays.numbers.iter().map(|column| &column[..]).collect())
+        }
+        Geometry::Wedges(wedges) => {
+            frame.indices(id::RECORD_FEATURES, &wedges.features)?;
+            frame.bytes(id::RECORD_FLAGS, &wedges.leads)?;
+            (kind::WEDGES, wedges.numbers.iter().map(|column| &column[..]).collect())
+        }
+        Geometry::Rows => (kind::ROWS, Vec::new()),
+    };
+    numbers.into_iter().zip(id::X..).try_for_each(|(column, id)| frame.floats(id, column))?;
+    frame.finish(kind, flags, block.first_feature, block.features.len())
+}
+
+pub(crate) fn encode_attributes(batch: &RecordBatch, first_feature: u64, compression: Compression) -> Result<Vec<u8>> {
+    let stream = to_ipc(batch.schema_ref(), Some(batch))?;
+    let mut frame = FrameWriter::new(compression);
+    frame.bytes(id::BYTES, &stream)?;
+    frame.finish(kind::ATTRIBUTES, 0, first_feature, batch.num_rows())
+}

@@ -1,0 +1,32 @@
+//! Blocks, in memory and in the `.rays` file. `format-spec/` defines the bytes.
+
+pub(crate) mod attributes;
+mod block;
+mod codec;
+mod column;
+mod decode;
+mod encode;
+mod footer;
+mod frame;
+mod heights;
+mod layer;
+mod loose;
+mod mapped;
+mod reader;
+mod writer;
+
+pub(crate) use block::{Block, Cut, FaceBlock, Geometry, Part, RingBlock, RingView, feature_flag, limit, ring_flag};
+pub use codec::Compression;
+pub(crate) use column::Column;
+pub(crate) use decode::{decode_attributes, decode_geometry};
+pub(crate) use encode::{Census, encode_attributes, encode_geometry};
+pub(crate) use footer::MAGIC;
+pub(crate) use heights::HeightBlock;
+pub(crate) use layer::{Crs, Layer};
+pub use layer::{Kind, Layout};
+pub(crate) use loose::{RayBlock, WedgeBlock};
+pub(crate) use reader::RaysFile;
+pub(crate) use writer::{Encoded, RaysWriter};
+
+#[cfg(target_endian = "big")]
+compile_error!("columns are read in place, which needs a little-endian machine");

@@ -1,0 +1,15 @@
+//! Turning what a parser finds into blocks, whatever the size of a feature.
+
+mod faces;
+mod giant;
+mod polygons;
+mod surfaces;
+mod vertices;
+
+pub(super) use faces::{
+    Draft, FaceCutter, NAME_COLUMN, block_of_points, check_face, check_size, name_schema, soup_cutter,
+};
+pub(super) use polygons::Place;
+pub(crate) use polygons::PolygonBuilder;
+pub(super) use surfaces::triangulate;
+pub(super) use vertices::{DraftSpool, VertexTable, check_vertex};

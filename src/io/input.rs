@@ -1,0 +1,199 @@
+//! Opening inputs: the one place that knows which reader takes which format.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::text::Encoding;
+use super::{
+    FileName, Format, Reading, Source, Stream, csv, detect, flatgeobuf, geojson, geopackage, grid, mesh, parquet, rays,
+    shapefile, wellknown,
+};
+use crate::error::{Error, Result, refuse};
+use crate::format::attributes::Unifier;
+use crate::format::{Column, Crs, Geometry, Kind, Layer, Layout};
+use crate::pipeline::{Context, is_standard_stream};
+
+/// What to read: one file, or several that follow one another as a single layer.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Input {
+    /// The files. `-` is standard input.
+    pub paths: Vec<PathBuf>,
+    /// The format. By default it is told from the content, and then from the extension.
+    pub format: Option<Format>,
+    /// The layer or surface to read, where a file has several.
+    pub layer: Option<String>,
+    /// The encoding of text, such as `windows-1250`, where a file does not say or says wrongly.
+    pub encoding: Option<String>,
+    /// A CRS to assign, as a code such as `EPSG:27700` or as WKT. Nothing is reprojected.
+    pub crs: Option<String>,
+    /// Joins the vertices of a mesh that lie within this distance of each other.
+    pub weld: Option<f64>,
+}
+
+impl Input {
+    /// One file.
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self::many([path])
+    }
+
+    /// Several files.
+    pub fn many(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        Self { paths: paths.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    /// The input as messages name it.
+    pub(crate) fn name(&self) -> String {
+        match &self.paths[..] {
+            [path] => name_of(path),
+            _ => "the inputs".into(),
+        }
+    }
+
+    /// Keeps outputs from replacing the inputs. Call it before an output is checked or made.
+    pub(crate) fn protect(&self, context: &Context) {
+        for path in &self.paths {
+            context.protect(if is_standard_stream(path) { Path::new("/dev/stdin") } else { path });
+        }
+    }
+
+    /// Opens the layer, and tells the format of its first file.
+    pub(crate) fn open(&self, context: &Context, with_attributes: bool) -> Result<(Source, Format)> {
+        let Some(first) = self.paths.first() else { return Err(Error::usage("no input was given")) };
+        if self.paths.iter().filter(|path| is_standard_stream(path)).count() > 1 {
+            return Err(Error::usage("standard input can be read only once"));
+        }
+        let (mut source, format) = self.open_file(context, first, with_attributes)?;
+        if self.paths.len() > 1 {
+            source = self.clone().concatenate(source, with_attributes);
+        }
+        if let Some(distance) = self.weld {
+            source = mesh::weld(source, distance)?;
+        }
+        Ok((source, format))
+    }
+
+    fn open_file(&self, context: &Context, path: &Path, with_attributes: bool) -> Result<(Source, Format)> {
+        let name: Arc<str> = name_of(path).into();
+        let crs = self.crs.as_deref().map(Crs::from_argument).transpose()?;
+        let reading = Reading {
+            context: context.clone(),
+            path: Arc::new(path.to_owned()),
+            name: name.clone(),
+            layer: self.layer.as_deref().map(Arc::from),
+            encoding: self.encoding.as_deref().map(Encoding::from_argument).transpose()?,
+            with_attributes,
+        };
+        let explain = move |error: Error| error.in_file(&name);
+        let (source, format) = open_as(&reading, self.format).map_err(&explain)?;
+        let assign = move |layer: &mut Layer| {
+            layer.crs = crs.clone().or(layer.crs.take());
+            Ok(())
+        };
+        Ok((source.explained(explain).amend(assign)?, format))
+    }
+
+    /// Later files are opened when their turn comes, so there may be any number of them.
+    fn concatenate(self, first: Source, with_attributes: bool) -> Source {
+        let (context, mut joined) = (first.context.clone(), first.layer.clone());
+        (joined.name, joined.schema) = (None, Layer::new(joined.kind).schema);
+        Source::new(&context.clone(), joined, false, move |feed, joined| {
+            let (mut first, mut records, mut columns) = (Some(first), 0, Unifier::default());
+            for path in &self.paths {
+                let explain = |error: Error| error.in_file(name_of(path));
+                let source =
+                    first.take().map_or_else(|| self.open_file(&context, path, with_attributes).map(|it| it.0), Ok)?;
+                check_same_shape(joined, &source.layer).map_err(explain)?;
+                let (settled, offset) = (source.settled, records);
+                let renumbered = source.map(1, move |mut block, emit| {
+                    block.first_feature += offset;
+                    // Each file numbers its own vertices; across files, equal points are one vertex.
+                    if let Geometry::Faces(faces) = &mut block.geometry {
+                        faces.vertex_ids = Column::default();
+                    } else if let Geometry::Heights(window) = &mut block.geometry {
+                        window.grid_size = [u32::MAX; 2];
+                    }
+                    emit(block)
+                });
+                let (layer, count) = renumbered.feed_into(feed)?;
+                records += count;
+                // A file with no rows has columns that no block shows.
+                if settled && count == 0 {
+                    columns.add(&layer.schema)?;
+                }
+                join_reference(&context, joined, layer, offset == 0).map_err(explain)?;
+            }
+            joined.schema = columns.finish();
+            Ok(records)
+        })
+    }
+}
+
+fn name_of(path: &Path) -> String {
+    if is_standard_stream(path) { "standard input".into() } else { path.to_string_lossy().into() }
+}
+
+fn check_same_shape(joined: &Layer, next: &Layer) -> Result<()> {
+    let describe = |layer: &Layer| match (layer.kind, layer.layout) {
+        (Kind::Polygons, Layout::Chained) => "polygons",
+        (Kind::Polygons, Layout::Loose) => "loose rays",
+        (Kind::Mesh, Layout::Chained) => "a mesh",
+        (Kind::Mesh, Layout::Loose) => "loose wedges",
+    };
+    if describe(joined) != describe(next) {
+        let cause = format!("it holds {}, and the first input {}", describe(next), describe(joined));
+        return Err(Error::bad(cause).remedy("read them in separate runs"));
+    }
+    Ok(())
+}
+
+/// Takes on the next file's CRS and units, which must not contradict those so far.
+fn join_reference(context: &Context, joined: &mut Layer, next: Layer, is_first: bool) -> Result<()> {
+    if is_first {
+        (joined.crs, joined.units) = (next.crs, next.units);
+        return Ok(());
+    }
+    match (&joined.crs, &next.crs) {
+        (Some(earlier), Some(later)) if !earlier.same_as(later) => {
+            let cause = format!("its CRS is {}, and that of an earlier input {}", later.label(), earlier.label());
+            return Err(Error::bad(cause).remedy("reproject one of them, or assign the right CRS to all with --crs"));
+        }
+        (Some(known), None) | (None, Some(known)) => {
+            context.warn(format!("inputs with no CRS are taken to be in {} like the others", known.label()));
+        }
+        _ => {}
+    }
+    if let Some((earlier, later)) = joined.units.as_ref().zip(next.units.as_ref()).filter(|(a, b)| a != b) {
+        refuse!("its unit is {later}, and that of an earlier input {earlier}; export both in the same unit");
+    }
+    joined.crs = joined.crs.take().or(next.crs);
+    joined.units = joined.units.take().or(next.units);
+    Ok(())
+}
+
+fn open_as(reading: &Reading, format: Option<Format>) -> Result<(Source, Format)> {
+    let mut stream = Stream::open(&reading.context, &reading.path)?;
+    let format = match format {
+        Some(format) => format,
+        None => detect::format(&mut stream, &FileName::of(&reading.path))?,
+    };
+    let source = match format {
+        Format::Rays => rays::open(reading, stream),
+        Format::GeoJson | Format::GeoJsonSeq => return geojson::open(reading, stream, format),
+        Format::Csv | Format::RaysCsv => return csv::open(reading, stream),
+        Format::Wkt => wellknown::open(reading, stream),
+        Format::Shapefile => shapefile::open(reading, stream),
+        Format::ZippedShapefile => shapefile::open_zipped(reading, stream),
+        Format::GeoPackage => geopackage::open(reading, stream),
+        Format::FlatGeobuf => flatgeobuf::open(reading, stream),
+        Format::Parquet => parquet::open(reading, stream),
+        Format::Obj => mesh::obj::open(reading, stream),
+        Format::Stl | Format::StlText => mesh::stl::open(reading, stream),
+        Format::Ply | Format::PlyText | Format::PlyBigEndian => mesh::ply::open(reading, stream),
+        Format::Off => mesh::off::open(reading, stream),
+        Format::LandXml => mesh::landxml::open(reading, stream),
+        Format::GeoTiff => grid::geotiff::open(reading, stream),
+        Format::AsciiGrid => grid::ascii::open(reading, stream),
+    };
+    Ok((source?, format))
+}

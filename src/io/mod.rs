@@ -1,0 +1,44 @@
+//! Other people's formats.
+//!
+//! Every reader is a function from a [`Stream`] to a [`Source`] of blocks, and every writer one from a
+//! `Source` to a [`Target`]. `input.rs` and `target.rs` pick them; nothing else knows a format.
+
+mod build;
+mod crs;
+mod csv;
+mod detect;
+mod flatgeobuf;
+mod formats;
+mod gather;
+mod geojson;
+mod geopackage;
+mod grid;
+mod input;
+mod iterators;
+mod mesh;
+mod parquet;
+mod rays;
+mod reading;
+mod replay;
+mod scanner;
+mod shapefile;
+mod source;
+mod stream;
+mod table;
+mod target;
+mod text;
+mod wellknown;
+
+pub(crate) use build::PolygonBuilder;
+pub use formats::Format;
+use formats::{FileName, Wrapper};
+pub use input::Input;
+pub(crate) use iterators::{from_faces, from_polygons};
+pub(crate) use reading::{Reading, distinct_names};
+pub(crate) use replay::BlockSpool;
+use scanner::Scanner;
+pub(crate) use source::{Emit, Feed, Source};
+use stream::{Blob, Span, Stream};
+pub(crate) use table::{EncodedRows, TableEncoder, TableWriter};
+use target::Packer;
+pub(crate) use target::Target;

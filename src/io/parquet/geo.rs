@@ -1,0 +1,130 @@
+//! The metadata that makes a Parquet file a layer.
+
+use ::parquet::basic::{LogicalType, Type as Physical};
+use ::parquet::file::metadata::{FileMetaData, KeyValue};
+use ::parquet::schema::types::ColumnDescPtr;
+use serde_json::{Value, json};
+
+use crate::error::{Error, Result, refuse};
+use crate::format::{Crs, Layer};
+use crate::geom::bounds::Bounds;
+use crate::io::wellknown::Type;
+use crate::io::wellknown::wkb_write::TypesSeen;
+use crate::io::{Reading, Target};
+use crate::pipeline::Context;
+
+const GEO_KEY: &str = "geo";
+/// A CRS that PROJJSON cannot say, as we store it.
+const OWN_CRS_KEY: &str = "rayfold:crs";
+
+/// The primary geometry column.
+pub(super) struct GeoColumn {
+    pub name: String,
+    /// The type of a native encoding, or `None` for WKB.
+    pub native: Option<Type>,
+    pub crs: Option<Crs>,
+    /// A column of boxes that only repeats the geometry.
+    pub covering: Option<String>,
+}
+
+fn crs_of(text: &str) -> Option<Crs> {
+    Crs::from_name(text.strip_prefix("srid:").unwrap_or(text)).or_else(|| Crs::from_definition(text))
+}
+
+impl GeoColumn {
+    pub fn find(reading: &Reading, file: &FileMetaData) -> Result<Self> {
+        let entry = |key: &str| file.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref();
+        let Some(geo) = entry(GEO_KEY) else { return Self::without_metadata(file.schema_descr().columns(), &entry) };
+        let geo: Value =
+            serde_json::from_str(geo).map_err(|error| Error::bad(format!("the geo metadata is not JSON ({error})")))?;
+        let Some(name) = geo["primary_column"].as_str() else { refuse!("the geo metadata names no primary column") };
+        let column = &geo["columns"][name];
+        let encoding = column["encoding"].as_str().unwrap_or("WKB");
+        let native = Type::from_name(encoding.as_bytes());
+        if native.is_none() && !encoding.eq_ignore_ascii_case("WKB") {
+            refuse!("the geometry encoding {encoding:?} is not read");
+        }
+        if column["edges"].as_str().is_some_and(|edges| edges != "planar") {
+            reading.warn("the file has geodesic edges, which only --geodesic treats as such");
+        }
+        let crs = match column.get("crs") {
+            None => Crs::from_name("OGC:CRS84"),
+            Some(Value::Null) => entry(OWN_CRS_KEY).and_then(|own| serde_json::from_str(own).ok()),
+            Some(Value::String(text)) => crs_of(text),
+            Some(object) => Crs::from_definition(&object.to_string()),
+        };
+        Ok(Self {
+            name: name.into(),
+            native,
+            crs,
+            covering: column["covering"]["bbox"]["xmin"][0].as_str().map(Into::into),
+        })
+    }
+
+    /// Goes by Parquet's own geometry type, and then by the usual names.
+    fn without_metadata<'a>(columns: &[ColumnDescPtr], entry: &dyn Fn(&str) -> Option<&'a str>) -> Result<Self> {
+        let typed = |column: &ColumnDescPtr| {
+            let crs = match column.logical_type_ref()? {
+                LogicalType::Geometry(of) => of.crs.as_deref(),
+                LogicalType::Geography(of) => of.crs.as_deref(),
+                _ => return None,
+            };
+            let crs = crs.unwrap_or("OGC:CRS84");
+            Some((
+                column.name().to_owned(),
+                crs.strip_prefix("projjson:").map_or_else(|| crs_of(crs), |key| crs_of(entry(key)?)),
+            ))
+        };
+        let named = |column: &ColumnDescPtr| {
+            let is_usual = ["geometry", "geom", "wkb", "wkb_geometry", "the_geom"]
+                .iter()
+                .any(|name| column.name().eq_ignore_ascii_case(name));
+            (is_usual && column.physical_type() == Physical::BYTE_ARRAY && column.logical_type_ref().is_none())
+                .then(|| (column.name().to_owned(), None))
+        };
+        let top_level = || columns.iter().filter(|column| column.path().parts().len() == 1);
+        let Some((name, crs)) = top_level().find_map(typed).or_else(|| top_level().find_map(named)) else {
+            return Err(Error::bad("the Parquet file has no geometry column")
+                .remedy("write it as GeoParquet, or name its WKB column geometry"));
+        };
+        Ok(Self { name, native: None, crs, covering: None })
+    }
+}
+
+/// The entries for a GeoParquet 1.1 file.
+pub(super) fn metadata(
+    context: &Context,
+    target: &Target,
+    layer: &Layer,
+    name: &str,
+    bounds: &Bounds,
+    types: TypesSeen,
+) -> Vec<KeyValue> {
+    let names = [["Polygon", "Polygon Z"], ["MultiPolygon", "MultiPolygon Z"]];
+    let types: Vec<_> = names
+        .as_flattened()
+        .iter()
+        .zip(types.seen.as_flattened())
+        .filter(|(_, seen)| **seen)
+        .map(|(name, _)| name)
+        .collect();
+    let crs = layer.crs.as_ref().and_then(Crs::to_projjson);
+    let mut entries = Vec::new();
+    if let Some(unsaid) = layer.crs.as_ref().filter(|_| crs.is_none()) {
+        context.warn(format!(
+            "the CRS {} has no form that {} allows, so only rayfold will see it",
+            unsaid.label(),
+            target.format
+        ));
+        entries.push(KeyValue::new(OWN_CRS_KEY.into(), json!(unsaid).to_string()));
+    }
+    let mut column = json!({"encoding": "WKB", "geometry_types": types, "crs": crs});
+    if !bounds.is_empty() {
+        column["bbox"] = json!(bounds.plan());
+    }
+    entries.push(KeyValue::new(
+        GEO_KEY.into(),
+        json!({"version": "1.1.0", "primary_column": name, "columns": {name: column}}).to_string(),
+    ));
+    entries
+}

@@ -1,0 +1,190 @@
+//! Writing layers: the one place that knows which writer takes which format.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::{
+    FileName, Format, Source, Wrapper, csv, flatgeobuf, geojson, geopackage, mesh, parquet, rays, shapefile, wellknown,
+};
+use crate::error::{Error, Result};
+use crate::format::attributes::ColumnType;
+use crate::format::{Compression, Kind, Layer, Layout};
+use crate::pipeline::{Context, Output, is_standard_stream};
+
+/// Where a layer or a table goes, and in which format.
+pub(crate) struct Target {
+    pub path: PathBuf,
+    pub name: FileName,
+    pub format: Format,
+}
+
+impl Target {
+    /// Fails at once if the path may not be written.
+    pub fn new(context: &Context, path: &Path, format: Option<Format>) -> Result<Self> {
+        let name = FileName::of(path);
+        let Some(format) = format.or(name.format()) else {
+            return Err(Error::usage("the name does not tell the output's format")
+                .remedy("name it with --to")
+                .in_file(path.display()));
+        };
+        Output::check(context, path)?;
+        Ok(Self { path: path.to_owned(), name, format })
+    }
+
+    pub fn refusal(&self, cause: impl std::fmt::Display, remedy: &str) -> Error {
+        Error::usage(cause).remedy(remedy).in_file(self.path.display())
+    }
+
+    /// Fails if the name asks for gzip or zstd around the file.
+    pub fn check_bare(&self) -> Result<()> {
+        match self.name.wrapper {
+            Some(_) => {
+                Err(self.refusal(format!("{} is not written inside gzip or zstd", self.format), "drop that extension"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn create_binary(&self, context: &Context) -> Result<Output> {
+        self.check_bare()?;
+        Output::create(context, &self.path)
+    }
+
+    /// An output for a format that is written front to back.
+    pub fn create(&self, context: &Context) -> Result<Packer> {
+        let output = Output::create(context, &self.path)?;
+        Ok(match self.name.wrapper {
+            None => Packer::Plain(output),
+            Some(Wrapper::Gzip) => Packer::Gzip(flate2::write::GzEncoder::new(output, flate2::Compression::new(4))),
+            Some(Wrapper::Zstd) => {
+                let mut encoder = zstd::Encoder::new(output, 3)?;
+                encoder.include_checksum(true)?;
+                Packer::Zstd(encoder)
+            }
+        })
+    }
+
+    /// The name for a format that must give its layer one.
+    pub fn layer_name(&self, layer: &Layer) -> String {
+        let from_file = (!is_standard_stream(&self.path)).then(|| self.name.stem.clone());
+        from_file.or(layer.name.clone()).filter(|name| !name.is_empty()).unwrap_or_else(|| "layer".into())
+    }
+
+    /// Warns that the format has no place for the layer's CRS, if it has one.
+    pub fn warn_of_lost_crs(&self, context: &Context, layer: &Layer) {
+        if let Some(crs) = &layer.crs {
+            context.warn(format!(
+                "{} cannot hold the CRS {}; assign it again with --crs when reading",
+                self.format,
+                crs.label()
+            ));
+        }
+    }
+
+    /// Warns about the columns that `is_affected` picks, which the format has `fate` in store for.
+    pub fn warn_of_columns(
+        &self,
+        context: &Context,
+        layer: &Layer,
+        fate: &str,
+        is_affected: impl Fn(&str, ColumnType) -> bool,
+    ) {
+        let affected = layer.schema.fields().iter().filter(|field| is_affected(field.name(), ColumnType::of(field)));
+        let names: Vec<String> = affected.map(|field| format!("{:?}", field.name())).collect();
+        if !names.is_empty() {
+            context.warn(format!("{} {fate}: {}", self.format, names.join(", ")));
+        }
+    }
+
+    /// Warns that the format has no place for attributes, but for the one that it `keeps`.
+    pub fn warn_of_lost_columns(&self, context: &Context, layer: &Layer, keeps: Option<&str>) {
+        self.warn_of_columns(context, layer, "cannot hold attributes, so these are left out", |name, _| {
+            Some(name) != keeps
+        });
+    }
+
+    /// Warns about the columns that become text because the format lacks their type.
+    pub fn warn_of_text_columns(&self, context: &Context, layer: &Layer, lacks: impl Fn(ColumnType) -> bool) {
+        self.warn_of_columns(context, layer, "lacks the type of these columns, which are written as text", |_, of| {
+            lacks(of)
+        });
+    }
+
+    pub fn check_holds(&self, layer: &Layer) -> Result<()> {
+        use Format::*;
+        let holds = match self.format {
+            GeoTiff | AsciiGrid => {
+                return Err(self.refusal(format!("{} is read but not written", self.format), "write .rays or .ply"));
+            }
+            Rays | RaysCsv => return Ok(()),
+            Obj | Stl | StlText | Ply | PlyText | PlyBigEndian | Off | LandXml => Kind::Mesh,
+            _ => Kind::Polygons,
+        };
+        match layer.kind {
+            _ if layer.layout == Layout::Loose => Err(self.refusal(
+                format!("{} cannot hold loose rays or wedges", self.format),
+                "write .rays, or use --to rays-csv",
+            )),
+            kind if kind == holds => Ok(()),
+            Kind::Mesh => Err(self.refusal(
+                format!("{} holds polygons, and the input is a mesh", self.format),
+                "write .rays, .ply or .obj",
+            )),
+            Kind::Polygons => Err(self.refusal(
+                format!("{} holds meshes, and the input is polygons", self.format),
+                "write .rays, .gpkg or .geojson",
+            )),
+        }
+    }
+
+    pub fn write(&self, source: Source, compression: Compression) -> Result<()> {
+        self.check_holds(&source.layer)?;
+        match self.format {
+            Format::Rays => rays::write(source, self, compression),
+            Format::GeoJson | Format::GeoJsonSeq => geojson::write(source, self),
+            Format::Csv => csv::write(source, self),
+            Format::RaysCsv => csv::write_loose(source, self),
+            Format::Wkt => wellknown::write(source, self),
+            Format::Shapefile | Format::ZippedShapefile => shapefile::write(source, self),
+            Format::GeoPackage => geopackage::write(source, self),
+            Format::FlatGeobuf => flatgeobuf::write(source, self),
+            Format::Parquet => parquet::write(source, self),
+            Format::Obj => mesh::obj::write(source, self),
+            Format::Stl | Format::StlText => mesh::stl::write(source, self),
+            Format::Ply | Format::PlyText | Format::PlyBigEndian => mesh::ply::write(source, self),
+            Format::Off => mesh::off::write(source, self),
+            Format::LandXml => mesh::landxml::write(source, self),
+            Format::GeoTiff | Format::AsciiGrid => unreachable!("refused by check_holds"),
+        }
+    }
+}
+
+/// An output, inside gzip or zstd if its name says so.
+pub(crate) enum Packer {
+    Plain(Output),
+    Gzip(flate2::write::GzEncoder<Output>),
+    Zstd(zstd::Encoder<'static, Output>),
+}
+
+impl Packer {
+    pub fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        match self {
+            Self::Plain(output) => output.put(bytes),
+            Self::Gzip(encoder) => Ok(encoder.write_all(bytes)?),
+            Self::Zstd(encoder) => Ok(encoder.write_all(bytes)?),
+        }
+    }
+
+    /// The file, if bytes already put can be patched.
+    pub fn seekable(&mut self) -> Option<&mut Output> {
+        if let Self::Plain(output) = self { Some(output).filter(|output| output.is_seekable()) } else { None }
+    }
+
+    pub fn commit(self) -> Result<()> {
+        match self {
+            Self::Plain(output) => output.commit(),
+            Self::Gzip(encoder) => encoder.finish()?.commit(),
+            Self::Zstd(encoder) => encoder.finish()?.commit(),
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Converts and measures polygon layers and meshes of any size, in a fixed memory budget.
+//!
+//! Each operation is one function. It takes an [`Input`], its own options, and the [`Settings`] of
+//! the run, and returns a result with a [`Report`] of what was changed, guessed or lost.
+//!
+//! | to | call |
+//! | --- | --- |
+//! | see what a file holds | [`info`] |
+//! | write it in another [`Format`] | [`convert`] |
+//! | get areas, volumes and moments | [`measure`] |
+//! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
+//! | write shapes that your program makes | [`write_polygons`], [`write_faces`] |
+//!
+//! Options start from their defaults, since they may gain fields:
+//!
+//! ```no_run
+//! let mut settings = rayfold::Settings::default();
+//! settings.memory = 256 << 20;
+//! let mut options = rayfold::MeasureOptions::default();
+//! options.table = Some("areas.csv".into());
+//! let measured = rayfold::measure(&rayfold::Input::new("land.shp"), &options, &settings)?;
+//! println!("{} features", measured.features);
+//! # Ok::<(), rayfold::Error>(())
+//! ```
+
+mod convert;
+mod error;
+mod format;
+mod geom;
+mod info;
+mod io;
+mod measure;
+mod pipeline;
+mod spill;
+
+pub use convert::{ConvertOptions, Converted, convert, write_faces, write_polygons};
+pub use error::{Error, ErrorKind, Result};
+pub use format::{Compression, Kind, Layout};
+pub use geom::ray::{Ray, Wedge};
+pub use info::{ColumnInfo, Info, info};
+pub use io::{Format, Input};
+pub use measure::{
+    Folded, Group, MeasureOptions, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures, fold_rays, fold_wedges,
+    measure,
+};
+pub use pipeline::{Cancel, Progress, Report, Settings};

@@ -1,0 +1,100 @@
+//! Area and perimeter on the ellipsoid, with geodesic edges.
+
+use super::measurer::{Columns, Measurer};
+use super::polygons::{AREA, PERIMETER, Planar, WIDTH};
+use super::results::PolygonMeasures;
+use super::sums::{Powers, Sums};
+use crate::error::{Error, Result};
+use crate::format::{Block, Crs, Geometry};
+use crate::geom::ellipsoid::Ellipsoid;
+use crate::geom::vector::Vector;
+
+/// Of a ring under way: the degrees of longitude that it has covered.
+const TURN: usize = 8;
+
+pub(super) struct Geodesic {
+    ellipsoid: Ellipsoid,
+    degrees_per_unit: f64,
+}
+
+/// The semi-major axis, the flattening and the degrees in a unit. A layer with no CRS is taken for WGS 84.
+pub(super) fn figure_of(crs: Option<&Crs>) -> Result<[f64; 3]> {
+    if let Some(projected) = crs.filter(|crs| crs.is_geographic() == Some(false)) {
+        let cause = format!("--geodesic needs longitude and latitude, and the CRS is {}", projected.label());
+        return Err(Error::usage(cause).remedy("leave it out to measure in the CRS's own units"));
+    }
+    let (axis, flattening) = crs.and_then(Crs::ellipsoid).unwrap_or((6_378_137.0, 1.0 / 298.257_223_563));
+    if !(axis > 0.0 && axis.is_finite() && (0.0..=0.02).contains(&flattening)) {
+        return Err(Error::bad("the CRS has an ellipsoid that is not nearly a sphere")
+            .remedy("assign the right CRS with --crs"));
+    }
+    Ok([axis, flattening, crs.and_then(Crs::degrees_per_unit).unwrap_or(1.0)])
+}
+
+impl Geodesic {
+    pub fn new([axis, flattening, degrees_per_unit]: [f64; 3]) -> Self {
+        Self { ellipsoid: Ellipsoid::new(axis, flattening), degrees_per_unit }
+    }
+
+    fn ring(&self, x: &[f64], y: &[f64]) -> Result<Sums<WIDTH>> {
+        // Data that was reprojected often overshoots a pole by rounding.
+        let is_on_earth = |x: f64, y: f64| {
+            (x * self.degrees_per_unit).abs() <= 720.0 && (y * self.degrees_per_unit).abs() <= 90.0 + 1e-9
+        };
+        if let Some((x, y)) = x.iter().zip(y).find(|(x, y)| !is_on_earth(**x, **y)) {
+            return Err(Error::bad(format!("({x}, {y}) is no longitude and latitude"))
+                .remedy("leave out --geodesic for projected coordinates"));
+        }
+        let points =
+            x.iter().zip(y).map(|(x, y)| [x * self.degrees_per_unit, (y * self.degrees_per_unit).clamp(-90.0, 90.0)]);
+        let (chain, mut sums) = (self.ellipsoid.chain(points), Sums::default());
+        (sums.values[AREA], sums.values[PERIMETER], sums.values[TURN]) = (chain.area, chain.length, chain.turn);
+        Ok(sums)
+    }
+}
+
+impl Measurer<WIDTH> for Geodesic {
+    const POWERS: Powers = &[];
+    type Row = PolygonMeasures;
+
+    fn visit(&self, block: Block, mut each: impl FnMut(u64, Sums<WIDTH>)) -> Result<()> {
+        let Geometry::Rings(rings) = &block.geometry else { return Ok(()) };
+        for (feature, position) in (0..block.features.len()).zip(block.first_feature..) {
+            let mut sums = Sums::default();
+            for ring in rings.rings(feature) {
+                let mut of_ring =
+                    self.ring(ring.x, ring.y).map_err(|error| error.at(format_args!("feature {position}")))?;
+                if ring.part.is_whole() {
+                    self.close_ring(&mut of_ring, ring.is_hole());
+                }
+                sums.values.iter_mut().zip(of_ring.values).for_each(|(sum, value)| *sum += value);
+            }
+            each(position, sums);
+        }
+        Ok(())
+    }
+
+    fn close_ring(&self, sums: &mut Sums<WIDTH>, is_hole: bool) {
+        let area = self.ellipsoid.enclosed(sums.values[AREA], std::mem::take(&mut sums.values[TURN]));
+        sums.values[AREA] = if is_hole { -area } else { area };
+    }
+
+    fn centroid(&self, _: &Sums<WIDTH>) -> Option<Vector> {
+        None
+    }
+
+    fn row(&self, sums: &Sums<WIDTH>) -> PolygonMeasures {
+        PolygonMeasures {
+            area: sums.values[AREA],
+            perimeter: sums.values[PERIMETER],
+            centroid: None,
+            ixx: None,
+            iyy: None,
+            ixy: None,
+        }
+    }
+
+    fn columns(rows: &[PolygonMeasures]) -> Columns {
+        Planar::columns(rows)
+    }
+}

@@ -1,0 +1,147 @@
+//! The single pass: workers sum blocks, and the sink joins what reaches across them.
+
+use arrow_array::{RecordBatch, UInt32Array};
+
+use super::measurer::Measurer;
+use super::pending::Pending;
+use super::sums::{Mover, Sums, Total};
+use super::table::{Digest, Results, Shaper};
+use crate::error::{Error, Result};
+use crate::format::{Block, Geometry, Layer, Layout, Part};
+use crate::io::Source;
+use crate::pipeline::Context;
+
+/// What a worker makes of a block.
+enum Summed<const N: usize> {
+    Whole(Box<Finished<N>>),
+    /// Of a feature that spans blocks, and perhaps of a ring that does, with whether that is a hole.
+    Part {
+        feature: u64,
+        part: Part,
+        ring: Option<(Part, bool)>,
+        sums: Box<Sums<N>>,
+        attributes: Option<RecordBatch>,
+    },
+    Loose {
+        first_feature: u64,
+        runs: Vec<(u64, Sums<N>)>,
+    },
+    Rows {
+        first_feature: u64,
+        count: usize,
+        attributes: Option<RecordBatch>,
+    },
+}
+
+struct Finished<const N: usize> {
+    features: u64,
+    total: Total<N>,
+    digest: Digest,
+}
+
+pub(super) struct Pass<'a, M, const N: usize> {
+    pub context: Context,
+    pub measurer: &'a M,
+    pub mover: &'a Mover,
+    pub shaper: &'a Shaper,
+    /// The input as messages name it.
+    pub name: &'a str,
+}
+
+impl<M: Measurer<N>, const N: usize> Pass<'_, M, N> {
+    /// Returns the layer, the number of features and their total.
+    pub fn run(&self, source: Source, results: &mut Results) -> Result<(Layer, u64, Total<N>)> {
+        let (mut features, mut total, mut pending) = (0, Total::default(), Pending::new(&self.context));
+        let (mut of_feature, mut of_ring) = (Total::default(), Total::default());
+        let growth = if source.layer.layout == Layout::Loose { 4 } else { 1 + usize::from(self.shaper.has_output()) };
+        let sink = |summed| {
+            let finished = match summed {
+                Summed::Whole(finished) => *finished,
+                Summed::Loose { first_feature, runs } => {
+                    return runs
+                        .iter()
+                        .try_for_each(|(feature, sums)| pending.add(self.mover, first_feature, *feature, sums));
+                }
+                Summed::Rows { first_feature, count, attributes } => {
+                    let sums = (first_feature..).take(count).map(|feature| pending.take(self.mover, feature));
+                    self.finish(first_feature, sums.collect::<Result<_>>()?, attributes)?
+                }
+                Summed::Part { feature, part, ring, sums, attributes } => {
+                    if ring.is_some() { &mut of_ring } else { &mut of_feature }.add(self.mover, &sums);
+                    if let Some((Part { continues: false, .. }, is_hole)) = ring {
+                        let mut sums = self.rounded(&std::mem::take(&mut of_ring));
+                        self.measurer.close_ring(&mut sums, is_hole);
+                        of_feature.add(self.mover, &sums);
+                    }
+                    if part.continues {
+                        return Ok(());
+                    }
+                    self.finish(feature, vec![self.rounded(&std::mem::take(&mut of_feature))], attributes)?
+                }
+            };
+            features += finished.features;
+            total.merge(&finished.total);
+            results.add(finished.digest)
+        };
+        let layer = source.run(growth, |block| self.sum(block), sink)?;
+        pending.check_done().map(|()| (layer, features, total))
+    }
+
+    pub fn rounded(&self, total: &Total<N>) -> Sums<N> {
+        total.rounded(self.mover, |sums| self.measurer.centroid(sums))
+    }
+
+    fn sum(&self, mut block: Block) -> Result<Summed<N>> {
+        let (first_feature, part, count, attributes) =
+            (block.first_feature, block.part, block.features.len(), block.attributes.take());
+        let ring = match &block.geometry {
+            Geometry::Rows => return Ok(Summed::Rows { first_feature, count, attributes }),
+            Geometry::Rays(_) | Geometry::Wedges(_) => {
+                let mut runs = Vec::new();
+                self.measurer.visit(block, |feature, sums| runs.push((feature, sums)))?;
+                return Ok(Summed::Loose { first_feature, runs });
+            }
+            Geometry::Rings(rings) => rings.cut.map(|cut| (cut.part, rings.ring(0).is_hole())),
+            Geometry::Faces(_) | Geometry::Heights(_) => None,
+        };
+        let mut all = Vec::with_capacity(count);
+        self.measurer.visit(block, |_, sums| all.push(sums))?;
+        Ok(match part.is_whole() {
+            true => Summed::Whole(self.finish(first_feature, all, attributes)?.into()),
+            false => Summed::Part { feature: first_feature, part, ring, sums: all[0].into(), attributes },
+        })
+    }
+
+    /// Completes features whose sums are all there.
+    fn finish(
+        &self,
+        first_feature: u64,
+        mut all: Vec<Sums<N>>,
+        mut attributes: Option<RecordBatch>,
+    ) -> Result<Finished<N>> {
+        let mut kept: Vec<u32> = Vec::with_capacity(all.len());
+        for (sums, row) in all.iter_mut().zip(0..) {
+            let is_finite = sums.values.iter().fold(0.0, |zero, value| zero + value * 0.0) == 0.0;
+            match if is_finite { self.measurer.close_feature(sums) } else { Err(too_large()) } {
+                Ok(()) => kept.push(row),
+                Err(error) => {
+                    let feature = first_feature + u64::from(row);
+                    self.context.bad_record(feature, error.at(format_args!("feature {feature}")).in_file(self.name))?;
+                }
+            }
+        }
+        if kept.len() < all.len() {
+            all = kept.iter().map(|&row| all[row as usize]).collect();
+            attributes = attributes
+                .map(|rows| arrow_select::take::take_record_batch(&rows, &UInt32Array::from(kept.clone())))
+                .transpose()?;
+        }
+        let positions = kept.iter().map(|&row| first_feature + u64::from(row));
+        let digest = self.shaper.digest(self.measurer, positions, &all, attributes.as_ref())?;
+        Ok(Finished { features: all.len() as u64, total: self.measurer.total(self.mover, &all), digest })
+    }
+}
+
+pub(super) fn too_large() -> Error {
+    Error::bad("the coordinates are so large that their moments overflow")
+}

@@ -1,0 +1,191 @@
+//! Area, perimeter and moments of polygons in the plane.
+
+use super::measurer::{Columns, Measurer, floats};
+use super::results::PolygonMeasures;
+use super::ring_kernel::{SCALES, Terms, edge_terms, ring_terms};
+use super::sums::{Mover, Powers, Sums, Total};
+use crate::error::{Error, Result};
+use crate::format::{Block, Geometry, RingBlock, ring_flag};
+use crate::geom::ray::Ray;
+use crate::geom::simd;
+use crate::geom::vector::Vector;
+use crate::pipeline::{Context, Notice};
+
+pub(super) const WIDTH: usize = 12;
+const MOMENTS: usize = 6;
+pub(super) const PERIMETER: usize = 6;
+/// The first moment again, as a plain sum that is added exactly from feature to feature.
+pub(super) const AREA: usize = 7;
+/// For loose rays: how the perimeter and the area would change with the origin, along x and y.
+const DRIFT: usize = 8;
+
+const ROUGH_RAYS: Notice =
+    Notice("features whose rays close only roughly, so that their measures have fewer than 9 good digits: {}");
+const NEGATIVE: Notice =
+    Notice("features with a negative area, whose holes outweigh their shells or whose rays run clockwise: {}");
+
+type PlaneSums = Sums<WIDTH>;
+
+pub(super) struct Planar {
+    pub context: Context,
+    pub is_loose: bool,
+}
+
+fn sums_of(terms: Terms<f64>, [x, y]: [f64; 2]) -> PlaneSums {
+    let mut values = [0.0; WIDTH];
+    (0..terms.len()).for_each(|at| values[at] = terms[at] / SCALES[at]);
+    Sums { origin: [x, y, 0.0], values, ..Sums::default() }
+}
+
+/// Adds the moments of `sums` to those about `origin`.
+#[inline]
+fn add_moments(into: &mut [f64; WIDTH], origin: Vector, sums: &PlaneSums) {
+    let ([a, x, y, xx, xy, yy, ..], dx, dy) = (sums.values, sums.origin[0] - origin[0], sums.origin[1] - origin[1]);
+    let (moved_x, moved_y) = (x + a * dx, y + a * dy);
+    let moved = [a, moved_x, moved_y, xx + dx * (x + moved_x), xy + dx * y + dy * moved_x, yy + dy * (y + moved_y)];
+    (0..MOMENTS).for_each(|at| into[at] += moved[at]);
+}
+
+/// The moments of several shapes, about the origin of the one with the most weight.
+fn joined(shapes: &[PlaneSums]) -> PlaneSums {
+    let heaviest =
+        shapes.iter().reduce(|best, next| if next.values[0].abs() > best.values[0].abs() { next } else { best });
+    let mut sums = Sums { origin: heaviest.map_or([0.0; 3], |sums| sums.origin), ..Sums::default() };
+    shapes.iter().for_each(|shape| add_moments(&mut sums.values, sums.origin, shape));
+    sums
+}
+
+impl Planar {
+    fn visit_rings(&self, first_feature: u64, rings: &RingBlock, mut each: impl FnMut(u64, PlaneSums)) {
+        let (terms, x, y) = (ring_terms(simd::chosen(), rings), &rings.x[..], &rings.y[..]);
+        if let Some(cut) = rings.cut {
+            return each(first_feature, sums_of(terms[0], cut.anchor));
+        }
+        let (ends, flags) = (&rings.ring_ends[..], &rings.ring_flags[..]);
+        let of_ring = |ring: usize| {
+            let first = ring.checked_sub(1).map_or(0, |before| ends[before] as usize);
+            let mut sums = sums_of(terms[ring], [x[first], y[first]]);
+            self.close_ring(&mut sums, flags[ring] & ring_flag::HOLE != 0);
+            sums
+        };
+        let (mut start, mut several) = (0, Vec::new());
+        for (&end, feature) in rings.feature_ends.iter().zip(first_feature..) {
+            let own = std::mem::replace(&mut start, end as usize)..end as usize;
+            if own.len() == 1 {
+                each(feature, of_ring(own.start));
+            } else {
+                several.clear();
+                several.extend(own.map(of_ring));
+                let mut sums = joined(&several);
+                sums.values[PERIMETER] = several.iter().fold(0.0, |sum, ring| sum + ring.values[PERIMETER]);
+                each(feature, sums);
+            }
+        }
+    }
+}
+
+/// The functionals of one ray: the moments of the triangle that its vertex makes with the origin and
+/// the origin's foot on its line, and the signed distance from that foot.
+fn add_ray(sums: &mut PlaneSums, ray: &Ray) {
+    let ([ux, uy], x, y) = (ray.direction, ray.position[0] - ray.origin[0], ray.position[1] - ray.origin[1]);
+    let (along, across, sign) = (x * ux + y * uy, x * uy - y * ux, ray.sign());
+    let terms = edge_terms(x, y, across * uy, -across * ux);
+    (0..MOMENTS).for_each(|at| sums.values[at] += sign * terms[at] / SCALES[at]);
+    sums.values[PERIMETER] -= sign * along;
+    let drift = [ux, uy, (across * ux + along * uy) / 2.0, (across * uy - along * ux) / 2.0];
+    (0..4).for_each(|at| sums.values[DRIFT + at] += sign * drift[at]);
+    sums.tally.balance = sums.tally.balance.wrapping_add_signed(if ray.starts { 1 } else { -1 });
+}
+
+impl Measurer<WIDTH> for Planar {
+    const POWERS: Powers = &[[0, 0, 0], [1, 0, 0], [0, 1, 0], [2, 0, 0], [1, 1, 0], [0, 2, 0]];
+    type Row = PolygonMeasures;
+
+    fn visit(&self, block: Block, mut each: impl FnMut(u64, PlaneSums)) -> Result<()> {
+        if let Geometry::Rings(rings) = &block.geometry {
+            self.visit_rings(block.first_feature, rings, each);
+            return Ok(());
+        }
+        let mut run: Option<(u64, PlaneSums)> = None;
+        block.for_each_ray(|ray| {
+            let origin = [ray.origin[0], ray.origin[1], 0.0];
+            if let Some((feature, sums)) =
+                run.take_if(|(feature, sums)| (*feature, sums.origin) != (ray.feature, origin))
+            {
+                each(feature, sums);
+            }
+            add_ray(&mut run.get_or_insert((ray.feature, Sums { origin, ..Sums::default() })).1, &ray);
+        });
+        run.into_iter().for_each(|(feature, sums)| each(feature, sums));
+        Ok(())
+    }
+
+    #[inline]
+    fn close_ring(&self, sums: &mut PlaneSums, is_hole: bool) {
+        let sign = if (sums.values[0] < 0.0) != is_hole { -1.0 } else { 1.0 };
+        sums.values[..MOMENTS].iter_mut().for_each(|moment| *moment *= sign);
+    }
+
+    /// A closed boundary gives the same sums from any origin; a missing or bent ray does not.
+    #[inline]
+    fn close_feature(&self, sums: &mut PlaneSums) -> Result<()> {
+        sums.values[AREA] = sums.values[0];
+        if self.is_loose {
+            let [.., perimeter, area, ux, uy, ax, ay] = sums.values;
+            let drift = ux.hypot(uy).max(ax.hypot(ay) / perimeter.abs());
+            if sums.tally.balance != 0 || drift > 1e-3 {
+                let cause = match sums.tally.balance as i64 {
+                    0 => "a ray is missing, doubled or bent".to_owned(),
+                    surplus => format!("the flags 1 and 0 differ in number by {}", surplus.abs()),
+                };
+                return Err(Error::bad(format!("its rays do not close into a boundary: {cause}")));
+            }
+            self.context.count(ROUGH_RAYS, (drift > 1e-9).into());
+            self.context.count(NEGATIVE, (area < -1e-12 * perimeter * perimeter).into());
+        } else if sums.values[AREA] < 0.0 {
+            self.context.count(NEGATIVE, 1);
+        }
+        Ok(())
+    }
+
+    fn centroid(&self, sums: &PlaneSums) -> Option<Vector> {
+        let [area, x, y, ..] = sums.values;
+        (area != 0.0).then(|| [sums.origin[0] + x / area, sums.origin[1] + y / area, 0.0])
+    }
+
+    /// Moving each feature's moments exactly would cost more than its rays, so they are joined first.
+    fn total(&self, mover: &Mover, features: &[PlaneSums]) -> Total<WIDTH> {
+        let mut total = Total::default();
+        total.add(mover, &joined(features));
+        for sums in features {
+            total.values[PERIMETER].add(sums.values[PERIMETER]);
+            total.values[AREA].add(sums.values[AREA]);
+        }
+        total
+    }
+
+    fn row(&self, sums: &PlaneSums) -> PolygonMeasures {
+        let [area, x, y, xx, xy, yy, ..] = sums.values;
+        let central = |moment: f64, a: f64, b: f64| Some(if area == 0.0 { 0.0 } else { moment - a * (b / area) + 0.0 });
+        PolygonMeasures {
+            area: sums.values[AREA] + 0.0,
+            perimeter: sums.values[PERIMETER],
+            centroid: self.centroid(sums).map(|[x, y, _]| [x, y]),
+            ixx: central(yy, y, y),
+            iyy: central(xx, x, x),
+            ixy: central(xy, x, y),
+        }
+    }
+
+    fn columns(rows: &[PolygonMeasures]) -> Columns {
+        vec![
+            ("area", floats(rows, |row| Some(row.area))),
+            ("perimeter", floats(rows, |row| Some(row.perimeter))),
+            ("centroid_x", floats(rows, |row| Some(row.centroid?[0]))),
+            ("centroid_y", floats(rows, |row| Some(row.centroid?[1]))),
+            ("ixx", floats(rows, |row| row.ixx)),
+            ("iyy", floats(rows, |row| row.iyy)),
+            ("ixy", floats(rows, |row| row.ixy)),
+        ]
+    }
+}

@@ -1,0 +1,12 @@
+//! Containers that stay within a given number of bytes and keep the rest in scratch files.
+//!
+//! None of them touches the scratch folder before it has to, and what they give back does not
+//! depend on whether they did.
+
+mod array;
+mod sort;
+mod spool;
+
+pub(crate) use array::SpillVec;
+pub(crate) use sort::{Keyed, Record, Sorted, Sorter};
+pub(crate) use spool::Spool;
