@@ -21,7 +21,10 @@ pub(crate) struct Census {
 impl Census {
     pub fn of(block: &Block) -> Self {
         let (records, faces, bounds) = match &block.geometry {
-            Geometry::Heights(_) => return Self::of(&block.clone().expanded()),
+            Geometry::Heights(window) => {
+                let (faces, bounds) = window.extent();
+                (3 * faces, faces, bounds)
+            }
             Geometry::Rings(rings) => {
                 let mut bounds = Bounds::of_columns(&rings.x, &rings.y, &[]);
                 // The zeros stored for features without Z are no heights.

@@ -1,6 +1,5 @@
 //! Opening a `.rays` file and handing out its blocks.
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
@@ -11,13 +10,12 @@ use rkyv::util::AlignedVec;
 use super::attributes::{check_against, from_ipc};
 use super::footer::{self, EntryV1, HEADER_SIZE, TRAILER_SIZE};
 use super::frame::{ALIGNMENT, Frame, Header, flag, kind};
-use super::mapped::Mapped;
+use super::mapped::{Mapped, Trail};
 use super::{Block, Census, Kind, Layer, Layout, decode_attributes, decode_geometry};
 use crate::error::{Error, Result, refuse};
 use crate::geom::bounds::Bounds;
+use crate::pipeline::{Context, Share};
 
-/// Pages are given back in steps of this size, the largest that one fault can map.
-const RELEASE_STEP: u64 = 2 << 20;
 /// A pass that needs no attributes checks them all the same if that costs next to nothing: if they
 /// are at most this part of the file, or this many bytes.
 const CHEAP_TO_CHECK: (u64, u64) = (16, 1 << 20);
@@ -124,14 +122,12 @@ impl RaysFile {
         census
     }
 
-    /// Passes the blocks to `submit` in order, and releases their pages behind it.
-    ///
-    /// `in_use` is the most blocks, and the most bytes of them, that can still be in use at a time.
+    /// Passes the blocks to `submit` in order and a few at a time, and releases their pages behind it.
     pub fn scan(
         self: Arc<Self>,
+        context: &Context,
         with_attributes: bool,
-        in_use: (usize, u64),
-        mut submit: impl FnMut(StoredBlock) -> Result<()>,
+        mut submit: impl FnMut(Vec<StoredBlock>) -> Result<()>,
     ) -> Result<()> {
         let of_kind =
             |wanted: fn(&EntryV1) -> bool| self.entries.iter().enumerate().filter(move |(_, entry)| wanted(entry));
@@ -141,25 +137,25 @@ impl RaysFile {
         let is_cheap = attribute_bytes <= (size / CHEAP_TO_CHECK.0).max(CHEAP_TO_CHECK.1);
         let usage = if with_attributes { Some(AttributeUse::Decode) } else { is_cheap.then_some(AttributeUse::Check) };
         let (mut attributes, mut current) = (attribute_entries().peekable(), None);
-        let (mut recent, mut released) = (VecDeque::new(), 0_u64);
+        let (mut pages, mut batch, mut bytes) = (Trail::new(context, &self.map), Vec::new(), 0);
+        // Handing over takes as long as summing a block, so workers get several.
+        let batch_bytes = (context.share(Share::Queue) / 64).min(4 << 20);
         for (geometry, entry) in of_kind(is_geometry) {
             let covers = |rows: &EntryV1| (rows.first_feature, rows.features) == (entry.first_feature, entry.features);
             if entry.flags & flag::FEATURE_CONTINUED == 0 {
                 current = attributes.next_if(|(_, rows)| covers(rows)).map(|(number, _)| number);
             }
-            submit(StoredBlock { file: self.clone(), geometry, attributes: current.zip(usage) })?;
-            recent.push_back(entry.offset);
-            while recent.len() > in_use.0 || entry.offset - recent[0] > in_use.1 {
-                recent.pop_front();
-            }
-            let unused = recent[0] - recent[0] % RELEASE_STEP;
-            if unused >= released + 2 * RELEASE_STEP {
-                // From further back, for pages that a late worker has brought in again.
-                self.map.release(released.saturating_sub(32 * RELEASE_STEP)..unused);
-                released = unused;
+            let block = StoredBlock { file: self.clone(), geometry, attributes: current.zip(usage) };
+            bytes += block.bytes();
+            batch.push(block);
+            if bytes >= batch_bytes {
+                let start = self.entries[batch[0].geometry].offset;
+                submit(std::mem::take(&mut batch))?;
+                pages.note_submitted(start);
+                bytes = 0;
             }
         }
-        Ok(())
+        submit(batch)
     }
 
     /// A block read without the map, for those that do not lie along the scan.

@@ -7,23 +7,16 @@ pub(crate) fn scramble(mut value: u64) -> u64 {
     value ^ (value >> 31)
 }
 
-#[inline(always)]
-fn folded_product(a: u64, b: u64) -> u64 {
-    let product = u128::from(a) * u128::from(b);
-    product as u64 ^ (product >> 64) as u64
-}
-
-/// The bits of a coordinate, with both zeros alike.
-#[inline(always)]
-pub(crate) fn coordinate_bits(value: f64) -> u64 {
-    (value + 0.0).to_bits()
-}
-
-/// Equal for equal points. Its two constants are NaN patterns, so no coordinate zeroes a factor.
+/// Equal for equal points, both zeros being alike. Its steps suit vector instructions.
 #[inline(always)]
 pub(crate) fn hash_point([x, y, z]: [f64; 3]) -> u64 {
-    let plan = folded_product(coordinate_bits(x) ^ 0x7ff9_e377_9b97_f4a7, coordinate_bits(y) ^ 0xfffd_1b54_a32d_192f);
-    folded_product(plan ^ 0x2545_f491_4f6c_dd1d, coordinate_bits(z) ^ 0x7ff9_e377_9b97_f4a7)
+    #[inline(always)]
+    fn absorb(hash: u64, coordinate: f64) -> u64 {
+        let hash = hash ^ (coordinate + 0.0).to_bits();
+        (hash ^ hash >> 32 ^ hash >> 47).wrapping_mul(0xd6e8_feb8_6659_fd93)
+    }
+    let hash = absorb(absorb(absorb(0x9e37_79b9_7f4a_7c15, x), y), z);
+    hash ^ hash >> 29
 }
 
 /// How far along a Hilbert curve through a square of 65536 cells a side the cell (x, y) lies.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Reading, Source, Stream, Target};
 use crate::error::{Error, Result};
 use crate::format::{Compression, Encoded, RaysFile, RaysWriter};
-use crate::pipeline::{Share, items_in_flight};
+use crate::pipeline::Share;
 
 fn with_remedy(error: Error) -> Error {
     error.input_remedy("restore the file from a copy, or convert its source again")
@@ -16,10 +16,11 @@ pub(super) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
     let file = Arc::new(RaysFile::open(stream.into_file()?, context.share(Share::Reader)).map_err(with_remedy)?);
     let census = file.census();
     let mut source = Source::new(&reading.context, file.layer.clone(), true, move |feed, _| {
-        let in_use = (items_in_flight(&context), context.share(Share::Queue) as u64);
-        file.scan(with_attributes, in_use, |block| {
-            context.advance(block.stored_bytes());
-            feed.job(block.bytes(), move |emit| emit(block.read().map_err(with_remedy)?))
+        file.scan(&context, with_attributes, |blocks| {
+            context.advance(blocks.iter().map(|block| block.stored_bytes()).sum());
+            feed.job(blocks.iter().map(|block| block.bytes()).sum(), move |emit| {
+                blocks.iter().try_for_each(|block| emit(block.read().map_err(with_remedy)?))
+            })
         })?;
         Ok(census.features)
     });

@@ -173,13 +173,16 @@ impl Measurer<WIDTH> for Solid {
             self.visit_wedges(&block, &mut triangles, each);
             return Ok(());
         };
-        let hashes: Vec<u64> = faces
-            .x
-            .iter()
-            .zip(faces.y.iter())
-            .zip(faces.z.iter())
-            .map(|((&x, &y), &z)| hash_point([x, y, z]))
-            .collect();
+        let mut hashes = vec![0; faces.x.len()];
+        let points = faces.x.iter().zip(faces.y.iter()).zip(faces.z.iter());
+        simd::vectorised(
+            #[inline(always)]
+            || {
+                for (hash, ((&x, &y), &z)) in hashes.iter_mut().zip(points) {
+                    *hash = hash_point([x, y, z]);
+                }
+            },
+        );
         for (feature, position) in (0..block.features.len()).zip(block.first_feature..) {
             each(position, self.sum_faces(faces, feature, &hashes, &mut triangles));
         }

@@ -133,8 +133,8 @@ fn number_kinds(text: &[u8]) -> u16 {
         _ => false,
     };
     let all = || whole.iter().chain(fraction.iter());
-    let zeros = all().take_while(|&&digit| digit == b'0').count()
-        + all().rev().take_while(|&&digit| digit == b'0').count();
+    let zeros =
+        all().take_while(|&&digit| digit == b'0').count() + all().rev().take_while(|&&digit| digit == b'0').count();
     if is_in_range && (whole.len() + fraction.len()).saturating_sub(zeros) <= 17 { kind } else { 0 }
 }
 

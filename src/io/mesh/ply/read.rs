@@ -82,7 +82,11 @@ impl Body {
         if self.scanner.skip_space()?.is_none() {
             refuse!("the file is truncated: it has fewer elements than its header counts");
         }
+        // A float is one, however many digits it is written with. But writers that call everything a
+        // float also write map coordinates, and those would lose millimetres or more.
+        const MAP_SCALE: f64 = 8192.0;
         number(&mut self.scanner)
+            .map(|value| if of == Scalar::F32 && value.abs() < MAP_SCALE { f64::from(value as f32) } else { value })
     }
 
     #[inline]
