@@ -1,0 +1,148 @@
+"""Times rayfold beside its peers, as whole processes in one run, and prints Markdown tables.
+
+usage: compare.py [WORD...]      only the jobs whose names have one of the words
+
+The data sets come from datasets.py. Each job's answer is checked against its peer's.
+"""
+
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("RAYFOLD_DATA") or "~/.cache/rayfold-data").expanduser()
+BUILD = Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target") / "release"
+ROUNDS = 5
+# A peer this slow is not timed again.
+LONG_SECONDS = 8
+
+
+@dataclass(frozen=True)
+class Job:
+    ours: str
+    peer: str
+    target: float | None
+
+
+JOBS = [
+    Job("measure land.rays", "duckdb_measure land.parquet", 20),
+    Job("measure land.rays", "sedonadb_measure land.parquet", None),
+    Job("measure land.rays", "geos_measure land.parquet", None),
+    Job("measure land.rays", "mapped_sum land.rays", None),
+    Job("measure land-zstd.rays", "duckdb_measure land.parquet", None),
+    Job("measure land.parquet", "duckdb_measure land.parquet", 2),
+    Job("measure land.rays --geodesic", "pyproj_measure land.parquet", 5),
+    Job("measure tin.rays", "trimesh_measure globe_tin_5m.ply", 50),
+    Job("measure globe_tin_5m.ply", "trimesh_measure globe_tin_5m.ply", None),
+    Job("convert land.geojsonl out.rays", "gdal_import land.geojsonl out.parquet", 10),
+    *(
+        Job(f"convert land.{kind} out.rays", f"gdal_import land.{kind} out.parquet", 4)
+        for kind in ("shp", "gpkg", "fgb")
+    ),
+    *(
+        Job(f"convert land.rays out.{kind}", f"gdal_export land.parquet out.{kind}", 2)
+        for kind in ("shp", "gpkg", "fgb")
+    ),
+]
+WITHIN_LEAST_BUDGET = [
+    *(f"measure {name}" for name in ("land.rays", "land.parquet", "tin.rays", "globe_tin_5m.ply", "globe.tif")),
+    *(f"convert land.{kind} out.rays" for kind in ("geojsonl", "shp", "gpkg", "fgb", "parquet")),
+    *(f"convert {name} out.rays" for name in ("timezones.parquet", "globe_tin_5m.ply", "globe.tif")),
+    *(f"convert land.rays out.{kind}" for kind in ("geojsonl", "shp", "gpkg", "fgb", "parquet")),
+    "convert land.rays out.rays --layout loose --shuffle 1",
+]
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    mebibytes: float
+    output: str
+
+
+def run(line: str) -> Run:
+    """Runs a line of rayfold's or of a peer's, whichever its first word says."""
+    words = line.split()
+    if words[0] == "mapped_sum":
+        command = [str(BUILD / "examples/mapped_sum"), *words[1:]]
+    elif "_" in words[0]:
+        command = [sys.executable, str(ROOT / "benches/peers.py"), *words]
+    else:
+        command = [str(BUILD / "rayfold"), *words, "--json", "--quiet"]
+    for old in Path().glob("out.*"):
+        old.unlink()
+    # What an earlier run left for the disk to write would be charged to this one.
+    os.sync()
+    start = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        sys.exit(f"failed: {line}")
+    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
+
+
+def check_agreement(job: Job, ours: Run, peer: Run) -> None:
+    found, expected = json.loads(ours.output), json.loads(peer.output)
+    for key in ("area", "perimeter", "surface_area"):
+        if isinstance(expected, dict) and key in expected and not math.isclose(found[key], expected[key], rel_tol=1e-9):
+            sys.exit(f"{job.ours}: {key} is {found[key]}, and the peer says {expected[key]}")
+
+
+def compare(job: Job) -> str:
+    """Takes turns, so that both sides meet the same noise. The first turn warms the cache."""
+    run(job.ours)
+    ours, peer = [], [run(job.peer)]
+    for _ in range(ROUNDS):
+        ours.append(run(job.ours))
+        if peer[0].seconds < LONG_SECONDS or len(peer) < 2:
+            peer.append(run(job.peer))
+    check_agreement(job, ours[0], peer[0])
+    mine, theirs = (statistics.median(one.seconds for one in runs) for runs in (ours, peer[1:]))
+    target = f"{job.target}x" if job.target else ""
+    return (
+        f"| `{job.ours}` | {mine:.3f} s, {ours[0].mebibytes:.0f} MiB | {job.peer.split()[0].replace('_', ' ')} "
+        f"| {theirs:.3f} s, {peer[0].mebibytes:.0f} MiB | {theirs / mine:.1f}x | {target} |"
+    )
+
+
+def main(words: list[str]) -> None:
+    def is_wanted(name: str) -> bool:
+        return not words or any(word in name for word in words)
+
+    for file in DATA.glob("[a-z]*/*.*"):
+        if file.name != "info.json":
+            Path(file.name).symlink_to(file)
+    for line in ("land.shp land.rays", "land.shp land-zstd.rays --compress zstd", "globe_tin_5m.ply tin.rays"):
+        run(f"convert {line}")
+
+    print("| job | rayfold | peer | its time | ratio | target |\n| --- | --- | --- | --- | --- | --- |")
+    for job in JOBS:
+        if is_wanted(f"{job.ours} {job.peer}"):
+            print(compare(job), flush=True)
+    print("\n| job, with `--memory 128M` | time | peak | spilled |\n| --- | --- | --- | --- |")
+    for line in WITHIN_LEAST_BUDGET:
+        if is_wanted(f"memory {line}"):
+            one = run(f"{line} --memory 128M")
+            spilled = json.loads(one.output)["spilled_bytes"] / 2**20
+            print(f"| `{line}` | {one.seconds:.2f} s | {one.mebibytes:.0f} MiB | {spilled:.0f} MiB |", flush=True)
+    print("\n| file | size |\n| --- | --- |")
+    for name in ("land-zstd.rays", "land.parquet", "land.rays", "globe_tin_5m.ply", "tin.rays"):
+        print(f"| `{name}` | {Path(name).stat().st_size / 1e6:.0f} MB |")
+
+
+if __name__ == "__main__":
+    subprocess.run(
+        ["cargo", "build", "--release", "--locked", "--bins", "--example", "mapped_sum"], cwd=ROOT, check=True
+    )
+    with tempfile.TemporaryDirectory(dir=DATA) as folder:
+        os.chdir(folder)
+        main(sys.argv[1:])

@@ -1,0 +1,17 @@
+//! Tests of the `rayfold` command as users run it. They share one binary, which links once.
+
+mod damage;
+mod docs;
+mod golden;
+mod grids;
+mod measure_meshes;
+mod measure_polygons;
+mod memory;
+mod round_trips;
+mod running;
+mod samples;
+mod shapefiles;
+mod shapes;
+mod support;
+mod untidy_meshes;
+mod untidy_text;
