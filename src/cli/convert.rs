@@ -10,7 +10,9 @@ use super::summary::Summary;
 
 /// Writes a layer in another format
 #[derive(clap::Args)]
-#[command(after_help = "\
+#[command(
+    override_usage = "rayfold convert [OPTIONS] <IN>... <OUT>",
+    after_help = "\
 Formats:
   polygons  rays, geojson, geojsonseq, csv, wkt, shapefile, zip, geopackage, flatgeobuf, geoparquet
   meshes    rays, obj, stl, stl-ascii, ply, ply-ascii, ply-big-endian, off, landxml
@@ -19,14 +21,12 @@ Formats:
 
 Examples:
   rayfold convert land.shp land.rays
-  rayfold convert tiles/*.gpkg all.geojsonl.gz --layer parcels")]
+  rayfold convert tiles/*.gpkg all.geojsonl.gz --layer parcels"
+)]
 pub struct Convert {
-    /// Files to read as one layer; - is standard input
-    #[arg(required = true, value_name = "IN")]
-    inputs: Vec<PathBuf>,
-    /// File to write; - is standard output
-    #[arg(value_name = "OUT")]
-    output: PathBuf,
+    /// Files to read as one layer, and last the file to write; - is standard input or output
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
     /// Format of the output [default: told from its name]
     #[arg(long, value_name = "FORMAT")]
     to: Option<Format>,
@@ -44,12 +44,16 @@ pub struct Convert {
 }
 
 impl Convert {
-    pub fn run(self, settings: &Settings) -> Result<Summary> {
+    pub fn run(mut self, settings: &Settings) -> Result<Summary> {
+        // One list, since options may stand between any two files.
+        let Some(output) = self.files.pop().filter(|_| !self.files.is_empty()) else {
+            clap::Error::raw(clap::error::ErrorKind::TooFewValues, "convert needs an input and an output\n").exit()
+        };
         let mut options = ConvertOptions::default();
         (options.format, options.layout, options.shuffle, options.compression) =
             (self.to, self.layout, self.shuffle, self.compress);
-        let converted = rayfold::convert(&self.read.input(self.inputs), &self.output, &options, settings)?;
-        let mut summary = Summary::new(&converted, &converted.report, Some(&self.output));
+        let converted = rayfold::convert(&self.read.input(self.files), &output, &options, settings)?;
+        let mut summary = Summary::new(&converted, &converted.report, Some(&output));
         summary.line("features", converted.features);
         Ok(summary)
     }

@@ -21,11 +21,14 @@ pub(super) fn shuffle(source: Source, seed: u64) -> Result<Source> {
     }
 }
 
+/// Makes loose geometry of numbers, flags and features.
+type FromColumns<const NUMBERS: usize> = fn([Column<f64>; NUMBERS], Column<u8>, Column<u32>) -> Geometry;
+
 /// A record is its key, its `NUMBERS` floats, and its feature above its flag.
 fn shuffle_records<const NUMBERS: usize, const WORDS: usize>(
     source: Source,
     seed: u64,
-    geometry: fn([Column<f64>; NUMBERS], Column<u8>, Column<u32>) -> Geometry,
+    geometry: FromColumns<NUMBERS>,
 ) -> Result<Source> {
     let context = source.context.clone();
     let take_records = |block: &mut Block| {

@@ -111,7 +111,9 @@ impl Ellipsoid {
                 (chain.length, chain.area) = (chain.length + length, chain.area + zone * steps[0]);
             } else {
                 let (length, _, _, _, _, _, area, _): (f64, f64, f64, f64, f64, f64, f64, f64) =
-                    self.geodesic.inverse(from[1], 0.0, to[1], step);
+                    self.geodesic.inverse(from[1], 0.0, to[1], step.abs());
+                // Half a turn has two signs, and the area must take the one that the turn is counted with.
+                let area = area * step.signum();
                 (chain.length, chain.area) = (chain.length + length, chain.area + (area - base * steps[0]));
             }
             (from, start, chain.turn) = (to, end, chain.turn + step);

@@ -38,7 +38,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Starts counting lines, with `line` as the number of the current one.
-    pub fn from_line(mut self, line: u64) -> Self {
+    pub fn counting_from(mut self, line: u64) -> Self {
         (self.line, self.counted) = (Some(line), self.at);
         self
     }

@@ -103,6 +103,12 @@ impl Target {
         });
     }
 
+    /// Warns about the decimals that a format writes in full, but that its readers take for floats.
+    pub fn warn_of_long_decimals(&self, context: &Context, layer: &Layer) {
+        let is_long = |_: &str, of| matches!(of, ColumnType::Decimal { precision: 16.., .. });
+        self.warn_of_columns(context, layer, "has no exact decimals, so readers may round these columns", is_long);
+    }
+
     /// Warns about the columns that become text because the format lacks their type.
     pub fn warn_of_text_columns(&self, context: &Context, layer: &Layer, lacks: impl Fn(ColumnType) -> bool) {
         self.warn_of_columns(context, layer, "lacks the type of these columns, which are written as text", |_, of| {

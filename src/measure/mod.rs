@@ -170,7 +170,18 @@ impl Job<'_> {
                 }
                 return Some("meter".into());
             }
-            (None, _) => return layer.length_unit(),
+            (None, kind) => {
+                let (plan, height) = (
+                    layer.length_unit(),
+                    layer.crs.as_ref().filter(|_| kind == Kind::Mesh).and_then(|crs| crs.height_unit()),
+                );
+                if let Some((plan, height)) = plan.as_ref().zip(height).filter(|(plan, height)| *plan != height) {
+                    self.context.warn(format!(
+                        "positions are in {plan} and heights in {height}, and these measures mix the two"
+                    ));
+                }
+                return plan;
+            }
             (Some(crs), Kind::Polygons) => self.context.warn(format!(
                 "the CRS {} is geographic, so these measures are in degrees, not metres; --geodesic gives metres",
                 crs.label()

@@ -21,8 +21,9 @@ const DRIFT: usize = 8;
 
 const ROUGH_RAYS: Notice =
     Notice("features whose rays close only roughly, so that their measures have fewer than 9 good digits: {}");
-const NEGATIVE: Notice =
-    Notice("features with a negative area, whose holes outweigh their shells or whose rays run clockwise: {}");
+const NEGATIVE: Notice = Notice(
+    "features with a negative area, whose holes outweigh their shells or whose rays run clockwise: {}; a shell must come before its holes, and have the inside on the left of its rays",
+);
 
 type PlaneSums = Sums<WIDTH>;
 

@@ -41,6 +41,8 @@ const SCALES: [f64; at::END] = [
 
 const BATCH: usize = 128;
 
+type LaneSums = [[f64; LANES]; at::END];
+
 #[inline(always)]
 fn dot<T: Real>(a: [T; 3], b: [T; 3]) -> T {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
@@ -132,7 +134,7 @@ pub(super) struct Triangles {
     corners: [[[f64; BATCH]; 3]; 3],
     signs: [f64; BATCH],
     held: usize,
-    sums: [[f64; LANES]; at::END],
+    sums: LaneSums,
 }
 
 impl Triangles {
@@ -177,14 +179,17 @@ impl Triangles {
     }
 
     fn add_batch(&mut self) {
+        // Each batch starts from zero, which keeps long runs of equal terms from rounding one way.
+        let mut sums = [[0.0; LANES]; at::END];
         match self.level {
-            Some(level) => dispatch!(level, simd => self.add_with_vectors(simd)),
-            None => self.add_with_scalars(),
+            Some(level) => dispatch!(level, simd => self.add_with_vectors(simd, &mut sums)),
+            None => self.add_with_scalars(&mut sums),
         }
+        self.sums.as_flattened_mut().iter_mut().zip(sums.as_flattened()).for_each(|(sum, more)| *sum += more);
         self.held = 0;
     }
 
-    fn add_with_scalars(&mut self) {
+    fn add_with_scalars(&self, sums: &mut LaneSums) {
         for triangle in 0..self.held {
             let ([x, y, z], sign) = (
                 self.corners.each_ref().map(|axis| axis.each_ref().map(|corner| corner[triangle])),
@@ -193,15 +198,12 @@ impl Triangles {
             let (terms, [above, below]) = (surface_terms(x, y, z, sign), heights(z.map(|z| z + self.lift)));
             let (up, down) = if terms[0] * sign > 0.0 { (terms[0], 0.0) } else { (0.0, -terms[0]) };
             let terrain = [up, up * above, up * below, down, down * above, down * below];
-            self.sums
-                .iter_mut()
-                .zip(terms.into_iter().chain(terrain))
-                .for_each(|(sum, term)| sum[triangle % LANES] += term);
+            sums.iter_mut().zip(terms.into_iter().chain(terrain)).for_each(|(sum, term)| sum[triangle % LANES] += term);
         }
     }
 
     #[inline(always)]
-    fn add_with_vectors<S: Simd>(&mut self, simd: S) {
+    fn add_with_vectors<S: Simd>(&self, simd: S, sums: &mut LaneSums) {
         #[inline(always)]
         fn load<S: Simd>(simd: S, [a, b, c]: &[[f64; BATCH]; 3], at: usize) -> [f64x8<S>; 3] {
             [
@@ -234,7 +236,7 @@ impl Triangles {
             let looks_up = (terms[0] * sign).simd_gt(zero);
             let (up, down) = (looks_up.select(terms[0], zero), looks_up.select(zero, -terms[0]));
             let terrain = [up, up * above, up * below, down, down * above, down * below];
-            for (at, sum) in self.sums.iter_mut().enumerate() {
+            for (at, sum) in sums.iter_mut().enumerate() {
                 (f64x8::load_array_ref(simd, sum) + if at < at::UP { terms[at] } else { terrain[at - at::UP] })
                     .store_array(sum);
             }

@@ -75,6 +75,11 @@ impl Guess {
         }
     }
 
+    /// Whether the values are integers, not all of which a float can hold.
+    pub(super) fn is_wide_integer(self) -> bool {
+        self.0 & (Self::INTEGER | Self::POINT_FLOAT) == Self::INTEGER
+    }
+
     pub(super) fn is_unseen(self) -> bool {
         self.0 & Self::UNSEEN != 0
     }

@@ -15,7 +15,7 @@ mod view;
 pub(crate) use guess::{Guess, parse_date};
 pub(super) use ipc::{from_ipc, to_ipc};
 pub(crate) use rows::{MOST_COLUMNS, MOST_ROW_BYTES, Rows};
-pub(crate) use types::{ColumnType, as_id, field, is_id};
+pub(crate) use types::{ColumnType, as_id, field, is_id, marked};
 pub(super) use unify::check_against;
 pub(crate) use unify::{Unifier, conform, observed_schema};
 pub(crate) use value::{Value, put_float, put_integer, put_json_string};

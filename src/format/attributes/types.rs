@@ -129,7 +129,7 @@ pub(crate) fn field(name: &str, of: ColumnType) -> Field {
     }
 }
 
-pub(super) fn marked(field: Field, key: &str, value: &str) -> Field {
+pub(crate) fn marked(field: Field, key: &str, value: &str) -> Field {
     let mut metadata: HashMap<String, String> = field.metadata().clone().into_iter().collect();
     metadata.insert(key.to_owned(), value.to_owned());
     field.with_metadata(metadata)

@@ -71,7 +71,7 @@ impl Unifier {
                 Some(guess) => common(seen.typed.clone(), &field("", guess.column_type())),
                 None => common(seen.typed.clone(), &field("", ColumnType::Null)),
             };
-            let is_wide = seen.is_wide || guess.is_some_and(|guess| guess.column_type() == ColumnType::INT64);
+            let is_wide = seen.is_wide || guess.is_some_and(Guess::is_wide_integer);
             match ColumnType::of(&found) {
                 ColumnType::Null => found = field("", ColumnType::Text),
                 ColumnType::Float64 if is_wide => found = field("", ColumnType::Mixed),

@@ -18,6 +18,7 @@ use crate::io::{Emit, Reading, Span};
 use crate::pipeline::Notice;
 
 const NOT_POLYGONS: Notice = Notice("features with points or lines, which are left out while their rows stay: {}");
+const PARTIAL_Z: Notice = Notice("features with a Z on only some vertices, whose others get a Z of 0: {}");
 const LOST_M: Notice = Notice("features whose M values are left out: {}");
 
 /// Vertices copied between checks of the feature's size.
@@ -87,6 +88,7 @@ struct Current {
     flags: u8,
     has_other_geometry: bool,
     has_m: bool,
+    with_z: u64,
     /// Where it starts in the block's vertices and rings.
     start: (usize, usize),
     /// Rings ended so far, and the vertices in them.
@@ -108,8 +110,8 @@ pub(crate) struct PolygonBuilder {
     features: Vec<u8>,
     current: Current,
     giant: Option<Giant>,
-    /// Features for [`NOT_POLYGONS`] and [`LOST_M`] that have not been reported yet.
-    losses: [u64; 2],
+    /// Features for [`NOT_POLYGONS`], [`LOST_M`] and [`PARTIAL_Z`] that have not been reported yet.
+    losses: [u64; 3],
 }
 
 impl PolygonBuilder {
@@ -124,7 +126,7 @@ impl PolygonBuilder {
             features: Vec::new(),
             current: Current::default(),
             giant: None,
-            losses: [0; 2],
+            losses: [0; 3],
         }
     }
 
@@ -153,6 +155,8 @@ impl PolygonBuilder {
         self.rows.end_row();
         self.losses[0] += u64::from(self.current.has_other_geometry);
         self.losses[1] += u64::from(self.current.has_m);
+        self.losses[2] +=
+            u64::from(self.current.flags & feature_flag::HAS_Z != 0 && self.current.with_z < self.vertices());
         if self.current.rings > 0 {
             self.current.flags &= !feature_flag::NULL;
         } else if self.current.has_other_geometry {
@@ -184,7 +188,7 @@ impl PolygonBuilder {
     }
 
     fn emit_whole(&mut self, attributes: Option<arrow_array::RecordBatch>, emit: &mut Emit<'_>) -> Result<()> {
-        for (notice, count) in [NOT_POLYGONS, LOST_M].into_iter().zip(std::mem::take(&mut self.losses)) {
+        for (notice, count) in [NOT_POLYGONS, LOST_M, PARTIAL_Z].into_iter().zip(std::mem::take(&mut self.losses)) {
             self.reading.context.count(notice, count);
         }
         if self.features.is_empty() {
@@ -268,9 +272,7 @@ impl PolygonBuilder {
 
     #[inline]
     pub fn push_with_z(&mut self, [x, y, z]: Vector) -> Result<()> {
-        self.current.flags |= feature_flag::HAS_Z;
-        self.rings.z.resize(self.rings.x.len(), 0.0);
-        self.rings.z.push(z);
+        self.extend_z([z].into_iter());
         self.push(x, y)
     }
 
@@ -289,7 +291,8 @@ impl PolygonBuilder {
         Ok(())
     }
 
-    fn extend_z(&mut self, values: impl Iterator<Item = f64>) {
+    fn extend_z(&mut self, values: impl ExactSizeIterator<Item = f64>) {
+        self.current.with_z += values.len() as u64;
         self.current.flags |= feature_flag::HAS_Z;
         self.rings.z.resize(self.rings.x.len(), 0.0);
         self.rings.z.extend(values);

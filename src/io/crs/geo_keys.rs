@@ -1,7 +1,7 @@
 //! Reads the CRS from GeoTIFF keys. A user-defined one is spelled out as WKT1.
 
 use super::projection::Projection;
-use super::system::{Axes, Base, Ellipsoid, Kind, Meridian, System};
+use super::system::{Axes, Base, Ellipsoid, Kind, Meridian, System, Vertical};
 use super::units::Unit;
 use super::{catalog, names, read_wkt, write_wkt};
 use crate::format::Crs;
@@ -33,6 +33,8 @@ const METHOD: u16 = 3075;
 const LINEAR_UNIT: u16 = 3076;
 const LINEAR_UNIT_SIZE: u16 = 3077;
 const VERTICAL_CRS: u16 = 4096;
+const VERTICAL_CITATION: u16 = 4097;
+const VERTICAL_UNIT: u16 = 4099;
 
 const MODEL_PROJECTED: u16 = 1;
 const MODEL_GEOGRAPHIC: u16 = 2;
@@ -176,8 +178,32 @@ impl Keys<'_> {
         differs.then(|| spelled_out(&System { code: None, unit, ..system }))?
     }
 
+    /// The tables lack most vertical systems, but writers cite their names, and those end in their unit.
+    fn cited_heights(&self, code: Option<u16>) -> Option<Vertical> {
+        let cited = self.text(VERTICAL_CITATION).or_else(|| Some(self.text(CITATION)?.rsplit_once(" + ")?.1));
+        let name = cited.map(|name| name.trim_end_matches('|'));
+        let by_name = name.map(|name| {
+            if name.ends_with("(ftUS)") {
+                9003
+            } else if name.ends_with("(ft)") {
+                9002
+            } else {
+                9001
+            }
+        });
+        Some(Vertical {
+            unit: Unit::linear_from_epsg(self.code(VERTICAL_UNIT).or(by_name)?)?,
+            name: name.unwrap_or("unknown").to_owned(),
+            code: code.map(|code| names::epsg(code.into())),
+            datum: "unknown".to_owned(),
+            downward: name.is_some_and(|name| name.contains("depth")),
+        })
+    }
+
     fn with_heights(&self, horizontal: &Crs) -> Option<Crs> {
-        let vertical = read_wkt::read_vertical(catalog::wkt2(self.code(VERTICAL_CRS)?.into())?)?;
+        let code = self.code(VERTICAL_CRS);
+        let registered = code.and_then(|code| read_wkt::read_vertical(catalog::wkt2(code.into())?));
+        let vertical = registered.or_else(|| self.cited_heights(code))?;
         let system = horizontal.system_with_code()?;
         let name = format!("{} + {}", system.name, vertical.name);
         spelled_out(&system.compounded(&name, None, Some(vertical)))

@@ -190,6 +190,11 @@ impl Crs {
         system.unit.landxml_name().map(str::to_owned)
     }
 
+    /// The unit of z, if the CRS has a vertical part.
+    pub(crate) fn height_unit(&self) -> Option<String> {
+        self.system()?.compound?.vertical.unit.landxml_name().map(str::to_owned)
+    }
+
     fn table_code(&self) -> Option<u32> {
         names::table_code(self.code.as_deref()?)
     }

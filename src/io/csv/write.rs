@@ -16,9 +16,9 @@ pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     });
     let delimiter = if target.name.extension == "tsv" { b'\t' } else { b',' };
     let mut header = b"WKT".to_vec();
-    for field in layer.schema.fields() {
+    for (field, number) in layer.schema.fields().iter().zip(1..) {
         header.push(delimiter);
-        put_text(&mut header, field.name());
+        put_text(&mut header, &if field.name().is_empty() { format!("field_{number}") } else { field.name().clone() });
     }
     header.push(b'\n');
     let mut output = target.create(&context)?;

@@ -5,10 +5,10 @@ use super::table::Builder;
 use super::{COLUMN_TYPES, DATE_TIME, MAGIC, slot};
 use crate::error::Result;
 use crate::format::attributes::{ColumnType, ColumnView, Value, views};
-use crate::format::{Block, Census, Layer};
+use crate::format::{Block, Census, Layer, feature_flag};
 use crate::io::gather::{Gatherer, Put, Shape, Staged};
 use crate::io::wellknown::wkb_write::TypesSeen;
-use crate::io::{Source, Target};
+use crate::io::{BlockSpool, Source, Target};
 
 fn stored_type(of: ColumnType) -> ColumnType {
     match of {
@@ -84,10 +84,34 @@ fn put_properties(columns: &[ColumnView<'_>], types: &[ColumnType], row: usize, 
     }
 }
 
+/// Readers built on GDAL fail on a layer of several types with Z, so there polygons become multi-polygons.
+fn uniform_if_3d(source: Source) -> Result<Source> {
+    if !source.census.is_some_and(|census| census.bounds.has_z()) {
+        return Ok(source);
+    }
+    let (context, mut seen) = (source.context.clone(), TypesSeen::default());
+    let types = |block: &mut Block| {
+        let mut seen = TypesSeen::default();
+        Shape::all_of(block).for_each(|shape| seen.note(shape));
+        seen
+    };
+    let blocks = BlockSpool::fill_and_watch(source, types, |more| {
+        seen.add(more);
+        Ok(())
+    })?;
+    if seen.uniform().is_some() {
+        return Ok(blocks.replay());
+    }
+    context.warn("flatgeobuf with Z needs one geometry type, so polygons are written as multi-polygons");
+    Ok(blocks.replay().map(1, |block, emit| {
+        emit(Block { features: block.features.iter().map(|flags| flags | feature_flag::MULTI).collect(), ..block })
+    }))
+}
+
 pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     let context = source.context.clone();
     let mut output = target.create_binary(&context)?;
-    let source = source.with_census()?;
+    let source = uniform_if_3d(source.with_census()?)?;
     let (layer, census) = (source.layer.clone(), source.census.unwrap_or_default());
     target.warn_of_text_columns(&context, &layer, |of| of != ColumnType::Text && stored_type(of) == ColumnType::Text);
     let types: Vec<ColumnType> = layer.schema.fields().iter().map(|field| stored_type(ColumnType::of(field))).collect();

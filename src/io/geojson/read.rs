@@ -50,11 +50,30 @@ fn arrangement(head: &[u8], named: Format, reading: &Reading, layer: &mut Layer)
     }
 }
 
+/// Whether a file that names no CRS starts with map coordinates.
+fn is_projected_in_silence(head: &[u8]) -> bool {
+    let first_number = |after_key: usize| {
+        let mut scanner = Scanner::of(&head[after_key..]);
+        scanner
+            .skip_while(|byte| byte.is_ascii_whitespace() || b":[".contains(&byte))
+            .and_then(|_| scanner.float())
+            .ok()
+    };
+    let (head, key) = (&head[..head.len().min(HEAD_BYTES)], b"\"coordinates\"");
+    memchr::memmem::find(head, b"\"crs\"").is_none()
+        && memchr::memmem::find(head, key).and_then(|at| first_number(at + key.len())).is_some_and(|x| x.abs() > 1000.0)
+}
+
 pub(in crate::io) fn open(reading: &Reading, stream: Stream, named: Format) -> Result<(Source, Format)> {
     let mut scanner = text::scanner(reading, stream)?;
     let mut layer = Layer { crs: Some(Crs::wgs84()), ..Layer::new(Kind::Polygons) };
     let head = scanner.ensure(HEAD_BYTES)?;
     let arrangement = arrangement(&head[..head.len().min(HEAD_BYTES)], named, reading, &mut layer);
+    if is_projected_in_silence(head) {
+        reading
+            .warn("its coordinates are no longitudes and latitudes, as GeoJSON's should be; name their CRS with --crs");
+        layer.crs = None;
+    }
     let parser: Arc<FeatureParser> = Arc::new(Parser {
         reading: reading.clone(),
         kind: layer.kind,

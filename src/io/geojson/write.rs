@@ -18,6 +18,7 @@ pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     let (context, layer) = (source.context.clone(), source.layer.clone());
     let is_document = target.format == Format::GeoJson;
     target.warn_of_text_columns(&context, &layer, |of| of == ColumnType::Binary);
+    target.warn_of_long_decimals(&context, &layer);
     let mut output = target.create(&context)?;
     let crs = crs_member(&context, &layer, target);
     if is_document {

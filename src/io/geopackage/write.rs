@@ -269,8 +269,9 @@ impl<'a> Table<'a> {
         let [left, bottom, right, top] = whole.plan().map(|side| Some(side).filter(|side| side.is_finite()));
         let z = match types.by_z() {
             [_, false] => 0,
-            [false, true] => 1,
-            [true, true] => 2,
+            // Readers built on GDAL fail on a column of any type that must have Z.
+            [false, true] if types.uniform().is_some() => 1,
+            _ => 2,
         };
         // A fixed time of change keeps the output the same from run to run.
         let contents =

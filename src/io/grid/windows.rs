@@ -10,6 +10,8 @@ use crate::spill::SpillVec;
 /// Squares across and down a window. Their triangles make a block of the usual size.
 const SQUARES: [u32; 2] = [128, 64];
 const MOST_COLUMNS: u64 = 500_000;
+/// Beyond this lie only infinities and the usual marks for missing cells.
+const MOST_HEIGHT: f64 = 1e30;
 const MOST_CELLS: u64 = 1 << 36;
 
 pub(super) struct Grid {
@@ -86,8 +88,9 @@ struct Windows<'a, 'b> {
 impl Windows<'_, '_> {
     fn take_row(&mut self, row: &[f64]) -> Result<()> {
         let ([columns, rows], held_rows) = (self.size, (self.band.len() / row.len() as u64) as u32 + 1);
-        if let Some(column) = row.iter().position(|height| height.is_infinite()) {
-            let cause = Error::bad("the height is infinite").remedy("mark such cells as nodata");
+        if let Some(column) = row.iter().position(|height| height.abs() > MOST_HEIGHT) {
+            let cause = Error::bad(format!("the height is {:e}", row[column]))
+                .remedy("if that means no data, declare it as the grid's nodata value");
             return Err(cause.at(format_args!("row {}, column {column}", self.first_row + held_rows - 1)));
         }
         self.band.extend(row)?;

@@ -22,6 +22,7 @@ struct Parsed {
     /// As written: from 1, or back from the last vertex so far.
     corners: Vec<i64>,
     statements: Vec<Statement>,
+    has_extras: bool,
 }
 
 enum Statement {
@@ -43,6 +44,9 @@ fn read(reading: &Reading, scanner: &mut Scanner<'_>, feed: &mut Feed<'_>) -> Re
     // A face may name a vertex that comes later, so the highest one is checked at the end.
     let (mut face, mut needed, mut needed_on) = (Vec::new(), 0, 0);
     let assemble = |parsed: Parsed| {
+        if parsed.has_extras && reading.with_attributes {
+            reading.warn("its groups, materials and texture coordinates are left out");
+        }
         let mut written = parsed.corners.iter();
         for statement in parsed.statements {
             match statement {
@@ -112,7 +116,9 @@ impl Parsed {
         let (keyword, rest) = text.split_at(text.iter().position(u8::is_ascii_whitespace).unwrap_or(text.len()));
         match keyword {
             // Later faces count on every vertex, so a bad one cannot be skipped.
-            b"v" | b"V" => self.vertices.push(vertex(rest).map_err(|error| error.at_line(line))?),
+            b"v" | b"V" => {
+                self.vertices.push(vertex(rest).map_err(|error| error.at_line(line).remedy("correct the line"))?)
+            }
             b"f" | b"F" | b"fo" => {
                 let start = self.corners.len();
                 match self.face(rest).and_then(|()| check_size((self.corners.len() - start) as u64)) {
@@ -131,6 +137,7 @@ impl Parsed {
                 self.statements.push(Statement::Object { line, name: reading.decode(rest.trim_ascii()).into() })
             }
             b"l" | b"p" | b"curv" | b"surf" => reading.context.count(NOT_FACES, 1),
+            b"vt" | b"g" | b"usemtl" => self.has_extras = true,
             [b'#' | 0x1a, ..] | [0] | [] => {}
             [first, ..] if !first.is_ascii_alphabetic() => {
                 return Err(Error::bad(format!("{} is not an OBJ statement", excerpt(text))).at_line(line));

@@ -63,7 +63,9 @@ fn read_binary(reading: &Reading, scanner: &mut Scanner<'_>, size: Option<u64>, 
     }
     let rest = scanner.ensure(TRIANGLE_BYTES)?;
     if rest.len() >= TRIANGLE_BYTES && rest.iter().any(|&byte| byte != 0) {
-        refuse!("the file goes on after the {triangles} triangles that its header counts");
+        refuse!(
+            "the file goes on after the {triangles} triangles that its header counts; correct the count at byte 80"
+        );
     }
     cutter.finish(&reading.context)
 }

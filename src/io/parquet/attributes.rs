@@ -8,12 +8,14 @@ use ::parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, Pa
 use ::parquet::errors::ParquetError;
 use ::parquet::file::metadata::ColumnChunkMetaData;
 use ::parquet::file::reader::{ChunkReader, Length};
-use arrow_array::RecordBatch;
+use arrow_array::{Int64Array, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use bytes::Bytes;
 
+use super::geo::{CATEGORICAL_KEY, pandas_range};
 use super::pages::{PageKind, Pages};
 use crate::error::{Error, Result, decoding, refuse};
+use crate::format::attributes::{ColumnType, field, marked};
 use crate::format::{Compression, decode_attributes, encode_attributes, limit};
 use crate::io::Blob;
 use crate::io::stream::BlobReader;
@@ -69,6 +71,8 @@ pub(super) struct Columns {
     metadata: ArrowReaderMetadata,
     /// Of the file's top-level columns, those that are attributes.
     roots: Vec<usize>,
+    /// The first value and the step of a last column that is not stored.
+    range: Option<(i64, i64)>,
     pub schema: SchemaRef,
 }
 
@@ -84,16 +88,29 @@ impl Columns {
         let plain = |field: &Arc<Field>| field.as_ref().clone().with_data_type(plain_type(field.data_type()));
         let fields: Vec<Field> = metadata.schema().fields().iter().map(plain).collect();
         let roots: Vec<usize> = (0..fields.len()).filter(|&root| is_wanted(fields[root].name())).collect();
-        let schema = Arc::new(Schema::new(
-            roots.iter().map(|&root| fields[root].clone().with_nullable(true)).collect::<Vec<_>>(),
-        ));
+        let attribute = |&root: &usize| {
+            let own = fields[root].clone().with_nullable(true);
+            let was_dictionary = matches!(metadata.schema().field(root).data_type(), DataType::Dictionary(..));
+            if was_dictionary { marked(own, CATEGORICAL_KEY, "true") } else { own }
+        };
+        let is_new = |name: &str| is_wanted(name) && fields.iter().all(|field| field.name() != name);
+        let range = pandas_range(metadata.metadata().file_metadata()).filter(|(name, ..)| is_new(name));
+        let ids = range.as_ref().map(|(name, ..)| field(name, ColumnType::INT64));
+        let schema = Arc::new(Schema::new(roots.iter().map(attribute).chain(ids).collect::<Vec<_>>()));
         let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
         let metadata = decoding(|| Ok(ArrowReaderMetadata::try_new(metadata.metadata().clone(), options)?))?;
-        Ok(Self { context: context.clone(), blob: blob.clone(), metadata, roots, schema })
+        Ok(Self {
+            context: context.clone(),
+            blob: blob.clone(),
+            metadata,
+            roots,
+            range: range.map(|(_, start, step)| (start, step)),
+            schema,
+        })
     }
 
     /// If the columns' pages do not fit in memory together, some are read first and spooled.
-    pub fn of_row_group(&self, group: usize) -> Result<Attributes> {
+    pub fn of_row_group(&self, group: usize, first_row: u64) -> Result<Attributes> {
         let (allowance, parquet) = (self.context.share(Share::Reader) / 2, self.metadata.parquet_schema());
         let (chunks, mut needs) =
             (self.metadata.metadata().row_group(group), vec![0; self.metadata.schema().fields().len()]);
@@ -123,6 +140,16 @@ impl Columns {
         }
         if !self.roots.is_empty() {
             sources.push(self.batches(group, &self.roots[start..], batch_rows)?);
+        }
+        if let Some((start, step)) = self.range {
+            let end = first_row.saturating_add(chunks.num_rows() as u64);
+            let ids = move |first: u64| {
+                let rows = first..end.min(first + batch_rows as u64);
+                let ids =
+                    Int64Array::from_iter_values(rows.map(|row| start.wrapping_add(step.wrapping_mul(row as i64))));
+                Ok(RecordBatch::try_from_iter([("", Arc::new(ids) as _)])?)
+            };
+            sources.push(Box::new((first_row..end).step_by(batch_rows).map(ids)));
         }
         Ok(Attributes {
             schema: self.schema.clone(),

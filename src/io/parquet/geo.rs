@@ -1,8 +1,12 @@
 //! The metadata that makes a Parquet file a layer.
 
+use std::collections::HashMap;
+
+use ::parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
 use ::parquet::basic::{LogicalType, Type as Physical};
 use ::parquet::file::metadata::{FileMetaData, KeyValue};
 use ::parquet::schema::types::ColumnDescPtr;
+use arrow_schema::{DataType, FieldRef, Schema};
 use serde_json::{Value, json};
 
 use crate::error::{Error, Result, refuse};
@@ -13,6 +17,8 @@ use crate::io::wellknown::wkb_write::TypesSeen;
 use crate::io::{Reading, Target};
 use crate::pipeline::Context;
 
+/// Marks a column that was a dictionary, and is one again in Parquet.
+pub(super) const CATEGORICAL_KEY: &str = "rayfold:categorical";
 const GEO_KEY: &str = "geo";
 /// A CRS that PROJJSON cannot say, as we store it.
 const OWN_CRS_KEY: &str = "rayfold:crs";
@@ -45,7 +51,13 @@ impl GeoColumn {
             refuse!("the geometry encoding {encoding:?} is not read");
         }
         if column["edges"].as_str().is_some_and(|edges| edges != "planar") {
-            reading.warn("the file has geodesic edges, which only --geodesic treats as such");
+            reading.warn("the file has geodesic edges, which only --geodesic treats as such and no output says");
+        }
+        if reading.with_attributes && !column["epoch"].is_null() {
+            reading.warn("the epoch of the coordinates is left out");
+        }
+        if reading.with_attributes && geo["columns"].as_object().is_some_and(|columns| columns.len() > 1) {
+            reading.warn(format_args!("geometry columns other than {name:?} become plain attributes"));
         }
         let crs = match column.get("crs") {
             None => Crs::from_name("OGC:CRS84"),
@@ -127,4 +139,30 @@ pub(super) fn metadata(
         json!({"version": "1.1.0", "primary_column": name, "columns": {name: column}}).to_string(),
     ));
     entries
+}
+
+/// Adds the entry from which Arrow's readers take both the types and the other entries.
+pub(super) fn with_arrow_schema(mut entries: Vec<KeyValue>, schema: &Schema) -> Vec<KeyValue> {
+    let restored = |field: &FieldRef| match field.metadata().contains_key(CATEGORICAL_KEY) {
+        true => field
+            .as_ref()
+            .clone()
+            .with_data_type(DataType::Dictionary(DataType::Int32.into(), field.data_type().clone().into())),
+        false => field.as_ref().clone(),
+    };
+    let others: HashMap<_, _> =
+        entries.iter().filter_map(|entry| Some((entry.key.clone(), entry.value.clone()?))).collect();
+    let schema = Schema::new_with_metadata(schema.fields().iter().map(restored).collect::<Vec<_>>(), others);
+    entries.push(KeyValue::new(ARROW_SCHEMA_META_KEY.into(), encode_arrow_schema(&schema)));
+    entries
+}
+
+/// The name, first value and step of a named index of pandas, which stores a range of ids as no more.
+pub(super) fn pandas_range(file: &FileMetaData) -> Option<(String, i64, i64)> {
+    let entry = file.key_value_metadata()?.iter().find(|entry| entry.key == "pandas")?;
+    let index = &serde_json::from_str::<Value>(entry.value.as_ref()?).ok()?["index_columns"][0];
+    let (start, step) = (index["start"].as_i64()?, index["step"].as_i64()?);
+    // Other programs copy the entry to files with other rows.
+    let is_current = index["stop"].as_i64()?.checked_sub(start)? == step.checked_mul(file.num_rows())?;
+    Some((index["name"].as_str().filter(|_| is_current)?.to_owned(), start, step))
 }

@@ -183,7 +183,7 @@ fn short_snappy_elements(input: &[u8], window: &mut [u8], mut end: usize, target
         if tag & 3 == 0 {
             match length {
                 ..=WIDE => window[end..end + WIDE].copy_from_slice(&next[1..=WIDE]),
-                ..=60 => window[end..end + 4 * WIDE].copy_from_slice(&next[1..]),
+                _ if length <= 60 => window[end..end + 4 * WIDE].copy_from_slice(&next[1..]),
                 _ => break,
             }
             at += 1 + length;

@@ -55,7 +55,7 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
     Ok(Source::new(context, layer, true, move |feed, _| {
         let mut position = 0;
         for (number, group) in metadata.metadata().row_groups().iter().enumerate() {
-            let read = columns.of_row_group(number).and_then(|attributes| match geo.native {
+            let read = columns.of_row_group(number, position).and_then(|attributes| match geo.native {
                 Some(of) => {
                     read_native(&column.reading, of, Axes::new(&pages, group, &leaves)?, attributes, position, feed)
                 }

@@ -14,8 +14,13 @@ use crate::pipeline::{Context, Output};
 /// the budget, and fits the least one.
 pub(super) const ROW_GROUP_MEMORY: usize = 12 << 20;
 
-pub(super) fn properties() -> WriterProperties {
-    let builder = WriterProperties::builder().set_compression(Compression::SNAPPY).set_created_by("rayfold".into());
+pub(super) fn properties(columns: usize) -> WriterProperties {
+    // A dictionary and a compressor take some 25 KB for each column, however little it holds.
+    let is_wide = columns > 1000;
+    let builder = WriterProperties::builder()
+        .set_compression(if is_wide { Compression::UNCOMPRESSED } else { Compression::SNAPPY })
+        .set_dictionary_enabled(!is_wide)
+        .set_created_by("rayfold".into());
     // Indexes of pages would be held until the end of the file.
     builder
         .set_statistics_enabled(EnabledStatistics::Chunk)
@@ -28,7 +33,11 @@ pub(crate) struct TableFile(ArrowWriter<Output>);
 
 impl TableFile {
     pub fn new(context: &Context, target: &Target, schema: &SchemaRef) -> Result<Self> {
-        Ok(Self(ArrowWriter::try_new(target.create_binary(context)?, schema.clone(), Some(properties()))?))
+        Ok(Self(ArrowWriter::try_new(
+            target.create_binary(context)?,
+            schema.clone(),
+            Some(properties(schema.fields().len())),
+        )?))
     }
 
     pub fn write(&mut self, rows: &RecordBatch) -> Result<()> {

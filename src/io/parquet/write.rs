@@ -4,7 +4,9 @@ use std::io::Write;
 use std::sync::Arc;
 
 use ::parquet::arrow::ArrowWriter;
-use ::parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use ::parquet::arrow::arrow_writer::{
+    ArrowColumnWriter, ArrowRowGroupWriterFactory, ArrowWriterOptions, compute_leaves,
+};
 use ::parquet::basic::{Compression, Encoding};
 use ::parquet::column::writer::ColumnCloseResult;
 use ::parquet::file::metadata::ColumnChunkMetaData;
@@ -116,6 +118,7 @@ pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     })?;
     file.end_row_group()?;
     let entries = geo::metadata(&context, target, &layer, &name, &file.whole.bounds, file.whole.types);
+    let entries = geo::with_arrow_schema(entries, &file.schemas[1]);
     entries.into_iter().for_each(|entry| file.writer.append_key_value_metadata(entry));
     file.writer.into_inner()?.commit()
 }
@@ -145,8 +148,10 @@ impl File {
         let fields: Vec<Field> =
             attributes.fields().iter().map(stored).chain([field(geometry, ColumnType::Binary)]).collect();
         let schema = Arc::new(Schema::new(fields));
+        let options =
+            ArrowWriterOptions::new().with_properties(properties(schema.fields().len())).with_skip_arrow_metadata(true);
         let (writer, factory) =
-            ArrowWriter::try_new(output, schema.clone(), Some(properties()))?.into_serialized_writer()?;
+            ArrowWriter::try_new_with_options(output, schema.clone(), options)?.into_serialized_writer()?;
         let (pages, schemas) = (Self::new_pages(context), [attributes.clone(), schema]);
         Ok(Self {
             context: context.clone(),
@@ -187,6 +192,9 @@ impl File {
                 }
                 Some(array) => array.clone(),
             };
+            if array.to_data().get_slice_memory_size()? > self.context.share(Share::Operation) / 4 {
+                return Err(Error::over_budget(format_args!("writing the long values of {:?} to Parquet", own.name())));
+            }
             compute_leaves(stored, &array)?
                 .iter()
                 .zip(&mut leaves)

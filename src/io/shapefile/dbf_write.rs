@@ -99,6 +99,7 @@ impl DbfWriter {
                 .remedy("write .gpkg or .parquet"));
         }
         target.warn_of_text_columns(context, layer, |of| matches!(of, Binary | DateTime { .. } | Json | Mixed | Time));
+        target.warn_of_long_decimals(context, layer);
         let (mut taken, mut renamed, mut fields) = (HashSet::new(), Vec::new(), Vec::new());
         for field in layer.schema.fields() {
             let (full, (code, [width, decimals])) = (field.name(), declaration(ColumnType::of(field)));

@@ -59,9 +59,12 @@ struct Sample {
     touches: bool,
 }
 
-/// The rings that have points, each shell followed by its holes, with whether each is a hole. Also
+/// A ring's points, and whether it is a hole.
+type PlacedRing = (Range<u64>, bool);
+
+/// The rings that have points, each shell followed by its holes. Also
 /// whether a ring was made a hole although it runs the way of its shell.
-pub(super) fn arrange(points: Points<'_>, ranges: Vec<Range<u64>>) -> Result<(Vec<(Range<u64>, bool)>, bool)> {
+pub(super) fn arrange(points: Points<'_>, ranges: Vec<Range<u64>>) -> Result<(Vec<PlacedRing>, bool)> {
     let mut rings = ranges
         .into_iter()
         .filter(|ring| !ring.is_empty())

@@ -72,7 +72,7 @@ pub(in crate::io) fn scanner(reading: &Reading, mut stream: Stream) -> Result<Sc
     {
         scanner = Scanner::reading(ReturnsAsBreaks(scanner));
     }
-    Ok(scanner.from_line(1))
+    Ok(scanner.counting_from(1))
 }
 
 struct Transcoder {

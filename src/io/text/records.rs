@@ -63,8 +63,15 @@ where
         feed.job(2 * chunk.bytes.len(), move |emit| {
             let (mut builder, mut start) = (parser.builder(end - chunk.records.len() as u64), 0);
             for (end, line) in chunk.records {
-                let mut record = Scanner::of(&chunk.bytes[std::mem::replace(&mut start, end)..end]);
-                builder.record(Place::Line(line), emit, |builder| (parser.parse)(&mut record, builder))?;
+                let bytes = &chunk.bytes[std::mem::replace(&mut start, end)..end];
+                // An open quote or bracket swallows the lines after it, and the user should know how many.
+                let extent = |error: Error| match memchr::memchr_iter(b'\n', bytes.trim_ascii_end()).count() as u64 {
+                    0 => error,
+                    more => error.at(format_args!("which ends on line {}", line + more)),
+                };
+                builder.record(Place::Line(line), emit, |builder| {
+                    (parser.parse)(&mut Scanner::of(bytes), builder).map_err(extent)
+                })?;
             }
             builder.flush(emit)
         })

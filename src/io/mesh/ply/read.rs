@@ -28,6 +28,16 @@ pub(in crate::io) fn open(reading: &Reading, mut stream: Stream) -> Result<Sourc
             );
         }
     }
+    let is_geometry = |name: &str| ["x", "y", "z", "nx", "ny", "nz", "vertex_index", "vertex_indices"].contains(&name);
+    let extras: Vec<&str> = elements
+        .iter()
+        .flat_map(|element| &element.properties)
+        .map(|it| &*it.name)
+        .filter(|name| !is_geometry(name))
+        .collect();
+    if reading.with_attributes && !extras.is_empty() {
+        reading.warn(format_args!("these properties are left out: {}", extras.join(", ")));
+    }
     let mut body = Body { reading: reading.clone(), scanner, encoding };
     Ok(Source::new(&reading.context, Layer::new(Kind::Mesh), true, move |feed, _| {
         body.read(&elements, feed)
