@@ -76,7 +76,12 @@ fn attributes_ids_nulls_z_and_the_crs_survive() {
         assert_eq!(folder.features(&format!("p.{extension}")), expected, "{extension}");
         assert_eq!(folder.run(&format!("info p.{extension}"))["crs"], "EPSG:27700");
     }
-    assert_warns(&folder.run("convert p.geojson p.fgb"), "given a Z of 0");
+    let summary = folder.run("convert p.geojson p.fgb");
+    assert_warns(&summary, "given a Z of 0");
+    assert_warns(&summary, "polygons are written as multi-polygons");
+    for feature in expected.iter_mut().filter(|feature| feature["geometry"]["type"] == "Polygon") {
+        feature["geometry"]["type"] = json!("MultiPolygon");
+    }
     for (mut found, expected) in folder.features("p.fgb").into_iter().zip(expected) {
         assert_eq!(found["properties"].as_object_mut().unwrap().remove("id").as_ref(), Some(&expected["id"]));
         assert_eq!(
