@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("RAYFOLD_DATA") or "~/.cache/rayfold-data").expanduser()
 BUILD = Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target") / "release"
 ROUNDS = 5
-# A peer this slow is not timed again.
+# A peer this slow is timed only once.
 LONG_SECONDS = 8
 
 
@@ -41,6 +41,11 @@ JOBS = [
     Job("measure land.rays --geodesic", "pyproj_measure land.parquet", 5),
     Job("measure tin.rays", "trimesh_measure globe_tin_5m.ply", 50),
     Job("measure globe_tin_5m.ply", "trimesh_measure globe_tin_5m.ply", None),
+    Job("locate timezones.rays points.parquet", "sedonadb_locate timezones.parquet points.parquet", 10),
+    Job(
+        "locate timezones.rays points.parquet -o out.parquet", "sedonadb_locate timezones.parquet points.parquet", None
+    ),
+    Job("crosstab timezones.rays land_valid.rays -o out.csv", "geos_crosstab timezones.parquet land_valid.parquet", 20),
     Job("convert land.geojsonl out.rays", "gdal_import land.geojsonl out.parquet", 10),
     *(
         Job(f"convert land.{kind} out.rays", f"gdal_import land.{kind} out.parquet", 4)
@@ -57,6 +62,9 @@ WITHIN_LEAST_BUDGET = [
     *(f"convert {name} out.rays" for name in ("timezones.parquet", "globe_tin_5m.ply", "globe.tif")),
     *(f"convert land.rays out.{kind}" for kind in ("geojsonl", "shp", "gpkg", "fgb", "parquet")),
     "convert land.rays out.rays --layout loose --shuffle 1",
+    "locate timezones.rays points.parquet",
+    "locate timezones.rays points.parquet -o out.parquet",
+    "crosstab timezones.rays land_valid.rays -o out.csv",
 ]
 
 
@@ -92,7 +100,7 @@ def run(line: str) -> Run:
 
 def check_agreement(job: Job, ours: Run, peer: Run) -> None:
     found, expected = json.loads(ours.output), json.loads(peer.output)
-    for key in ("area", "perimeter", "surface_area"):
+    for key in ("area", "perimeter", "surface_area", "pairs", "matches"):
         if isinstance(expected, dict) and key in expected and not math.isclose(found[key], expected[key], rel_tol=1e-9):
             sys.exit(f"{job.ours}: {key} is {found[key]}, and the peer says {expected[key]}")
 
@@ -103,10 +111,10 @@ def compare(job: Job) -> str:
     ours, peer = [], [run(job.peer)]
     for _ in range(ROUNDS):
         ours.append(run(job.ours))
-        if peer[0].seconds < LONG_SECONDS or len(peer) < 2:
+        if peer[0].seconds < LONG_SECONDS:
             peer.append(run(job.peer))
     check_agreement(job, ours[0], peer[0])
-    mine, theirs = (statistics.median(one.seconds for one in runs) for runs in (ours, peer[1:]))
+    mine, theirs = (statistics.median(one.seconds for one in runs) for runs in (ours, peer[1:] or peer))
     target = f"{job.target}x" if job.target else ""
     return (
         f"| `{job.ours}` | {mine:.3f} s, {ours[0].mebibytes:.0f} MiB | {job.peer.split()[0].replace('_', ' ')} "
@@ -121,8 +129,11 @@ def main(words: list[str]) -> None:
     for file in DATA.glob("[a-z]*/*.*"):
         if file.name != "info.json":
             Path(file.name).symlink_to(file)
-    for line in ("land.shp land.rays", "land.shp land-zstd.rays --compress zstd", "globe_tin_5m.ply tin.rays"):
+    for line in ("land.shp land-zstd.rays --compress zstd", "globe_tin_5m.ply tin.rays"):
         run(f"convert {line}")
+    for name in ("land", "land_valid", "timezones"):
+        run(f"convert {name}.parquet {name}.rays")
+    run("random_points points.parquet")
 
     print("| job | rayfold | peer | its time | ratio | target |\n| --- | --- | --- | --- | --- | --- |")
     for job in JOBS:
@@ -143,6 +154,6 @@ if __name__ == "__main__":
     subprocess.run(
         ["cargo", "build", "--release", "--locked", "--bins", "--example", "mapped_sum"], cwd=ROOT, check=True
     )
-    with tempfile.TemporaryDirectory(dir=DATA) as folder:
+    with tempfile.TemporaryDirectory(prefix=".", dir=DATA) as folder:
         os.chdir(folder)
         main(sys.argv[1:])

@@ -57,7 +57,12 @@ def land(out: Path, scratch: Path) -> None:
         "level": [int(row[0]) for row in rows],
         "area_km2": [float(row[1]) for row in rows],
     }
-    write_layer(out, "land", columns, [shapely.Polygon(ring.reshape(-1, 2)) for ring in rings])
+    shapes = [shapely.Polygon(ring.reshape(-1, 2)) for ring in rings]
+    write_layer(out, "land", columns, shapes)
+    # GEOS refuses to overlay invalid polygons.
+    valid = geopandas.GeoSeries(shapes, crs=4326)
+    valid[~valid.is_valid] = valid[~valid.is_valid].make_valid(method="structure", keep_collapsed=False)
+    valid[~valid.is_empty].to_frame("geometry").to_parquet(out / "land_valid.parquet", index=False)
 
 
 def timezones(out: Path, scratch: Path) -> None:

@@ -70,6 +70,31 @@ def trimesh_measure(file: str) -> Result:
     return {"surface_area": mesh.area, "signed_sum": mesh.volume}
 
 
+def sedonadb_locate(zones: str, points: str) -> Result:
+    import sedonadb
+
+    database = sedonadb.connect()
+    database.read_parquet(zones).to_view("zones")
+    database.read_parquet(points).to_view("points")
+    point = "st_setsrid(st_point(x, y), 4326)"
+    query = f"select count(*) matches from points join zones on st_intersects(geometry, {point})"
+    return dict(database.sql(query).to_arrow_table().to_pylist()[0])
+
+
+def geos_crosstab(first: str, second: str) -> Result:
+    """With prepared predicates, which spare the overlay of a feature that lies wholly within another."""
+    import shapely
+
+    zones, others = read_shapes(first), read_shapes(second)
+    shapely.prepare(zones)
+    at_zone, at_other = shapely.STRtree(others).query(zones, predicate="intersects")
+    zones, overlaps = zones[at_zone], others[at_other]
+    is_cut = ~shapely.contains_properly(zones, overlaps)
+    overlaps[is_cut] = shapely.intersection(zones[is_cut], overlaps[is_cut])
+    areas = shapely.area(overlaps)
+    return {"pairs": int((areas > 0).sum()), "area": areas.sum()}
+
+
 def gdal_import(source: str, target: str) -> Result:
     import pyarrow.parquet
     import pyogrio
@@ -98,14 +123,27 @@ def gdal_export(source: str, target: str) -> Result:
     return {}
 
 
+def random_points(target: str) -> Result:
+    """No peer's job: the 5 million points that both sides locate."""
+    import numpy as np
+    import pyarrow.parquet
+
+    points = np.random.default_rng(7).uniform([-180, -60], [180, 75], (5_000_000, 2))
+    pyarrow.parquet.write_table(pyarrow.table({"x": points[:, 0], "y": points[:, 1]}), target)
+    return {}
+
+
 PEERS: list[Callable[..., Result]] = [
     duckdb_measure,
     sedonadb_measure,
     geos_measure,
     pyproj_measure,
     trimesh_measure,
+    sedonadb_locate,
+    geos_crosstab,
     gdal_import,
     gdal_export,
+    random_points,
 ]
 
 if __name__ == "__main__":

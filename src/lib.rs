@@ -1,4 +1,4 @@
-//! Converts and measures polygon layers and meshes of any size, in a fixed memory budget.
+//! Converts, measures and queries polygon layers and meshes of any size, in a fixed memory budget.
 //!
 //! Each operation is one function. It takes an [`Input`], its own options, and the [`Settings`] of
 //! the run, and returns a result with a [`Report`] of what was changed, guessed or lost.
@@ -8,6 +8,8 @@
 //! | see what a file holds | [`info`] |
 //! | write it in another [`Format`] | [`convert`] |
 //! | get areas, volumes and moments | [`measure`] |
+//! | find the zone, solid or height of each point | [`locate`] |
+//! | get the overlaps of two layers | [`crosstab`] |
 //! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
 //! | write shapes that your program makes | [`write_polygons`], [`write_faces`] |
 //!
@@ -27,20 +29,26 @@ mod convert;
 mod error;
 mod format;
 mod geom;
+mod grid;
 mod info;
 mod io;
+mod locate;
 mod measure;
+mod overlay;
 mod pipeline;
 mod spill;
 
 pub use convert::{ConvertOptions, Converted, convert, write_faces, write_polygons};
 pub use error::{Error, ErrorKind, Result};
 pub use format::{Compression, Kind, Layout};
+pub use geom::cross_functions::{cross_function_2d, cross_function_3d};
 pub use geom::ray::{Ray, Wedge};
 pub use info::{ColumnInfo, Info, info};
 pub use io::{Format, Input};
+pub use locate::{LocateOptions, Located, locate};
 pub use measure::{
     Folded, Group, MeasureOptions, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures, fold_rays, fold_wedges,
     measure,
 };
+pub use overlay::{CrosstabOptions, Tabulated, crosstab};
 pub use pipeline::{Cancel, Progress, Report, Settings};

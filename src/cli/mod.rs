@@ -1,7 +1,9 @@
 //! Arguments, progress, printing and exit codes.
 
 mod convert;
+mod crosstab;
 mod info;
+mod locate;
 mod measure;
 mod options;
 mod process;
@@ -15,7 +17,7 @@ use clap::{Parser, Subcommand};
 use options::RunOptions;
 use rayfold::ErrorKind;
 
-/// Converts and measures polygon layers and terrains of any size, in a fixed memory budget.
+/// Converts, measures and queries polygon layers and terrains of any size, in a fixed memory budget.
 #[derive(Parser)]
 #[command(name = "rayfold", version, max_term_width = 110)]
 struct Arguments {
@@ -30,6 +32,8 @@ enum Command {
     Convert(convert::Convert),
     Info(info::Info),
     Measure(measure::Measure),
+    Locate(locate::Locate),
+    Crosstab(crosstab::Crosstab),
 }
 
 mod exit {
@@ -52,6 +56,8 @@ pub fn main() -> ExitCode {
         Command::Convert(command) => command.run(&settings),
         Command::Info(command) => command.run(&settings),
         Command::Measure(command) => command.run(&settings),
+        Command::Locate(command) => command.run(&settings),
+        Command::Crosstab(command) => command.run(&settings),
     };
     drop(bar);
     let Err(error) = outcome.and_then(|summary| summary.print(&run)) else { return ExitCode::SUCCESS };

@@ -81,3 +81,24 @@ impl ReadOptions {
         input
     }
 }
+
+/// Where two inputs are read, `--from`, `--layer` and `--weld` are about the first.
+#[derive(Args)]
+#[command(next_help_heading = "Reading")]
+pub struct SecondInput {
+    /// Format of the second input; --from is that of the first
+    #[arg(long, value_name = "FORMAT")]
+    second_from: Option<Format>,
+    /// Layer of the second input; --layer is that of the first
+    #[arg(long, value_name = "NAME")]
+    second_layer: Option<String>,
+}
+
+impl SecondInput {
+    pub fn input(self, first: &Input, path: PathBuf) -> Input {
+        let mut input = Input::new(path);
+        (input.format, input.layer) = (self.second_from, self.second_layer);
+        (input.crs, input.encoding) = (first.crs.clone(), first.encoding.clone());
+        input
+    }
+}

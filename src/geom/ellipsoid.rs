@@ -69,6 +69,26 @@ impl Ellipsoid {
         }
     }
 
+    /// The mean, between two latitudes, of the area from the equator for each radian of longitude.
+    pub fn mean_zone(&self, from: f64, to: f64) -> f64 {
+        // Gauss's rules of two and of five points, each exact to rounding over such a span.
+        const TWO: &[(f64, f64)] = &[(0.577_350_269_189_625_8, 1.0)];
+        const FIVE: &[(f64, f64)] = &[
+            (0.0, 64.0 / 225.0),
+            (0.538_469_310_105_683_1, 0.478_628_670_499_366_5),
+            (0.906_179_845_938_664, 0.236_926_885_056_189_1),
+        ];
+        let span = (to - from).abs();
+        let (rule, panels) = if span < 0.03 { (TWO, 1.0) } else { (FIVE, (span / 10.0).ceil()) };
+        let half = span / panels / 2.0;
+        let panel = |at: u32| {
+            let middle = from.min(to) + f64::from(2 * at + 1) * half;
+            let both = |node: f64| self.parallel(middle - node * half).zone + self.parallel(middle + node * half).zone;
+            rule.iter().map(|&(node, weight)| weight * both(node)).sum::<f64>()
+        };
+        (0..panels as u32).map(panel).sum::<f64>() / (2.0 * panels)
+    }
+
     #[inline]
     fn parallel(&self, latitude: f64) -> Parallel {
         let (sine, cosine) = libm::sincos(latitude.to_radians());

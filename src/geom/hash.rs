@@ -29,3 +29,16 @@ pub(crate) fn hilbert_position(mut x: u16, mut y: u16) -> u32 {
         position << 2 | (3 * u32::from(is_right)) ^ u32::from(is_up)
     })
 }
+
+/// An integer that sorts as the float does. Both zeros give the same.
+#[inline]
+pub(crate) fn ordered(value: f64) -> u64 {
+    let bits = (value + 0.0).to_bits();
+    if bits >> 63 == 0 { bits | 1 << 63 } else { !bits }
+}
+
+/// The inverse of [`ordered`].
+#[inline]
+pub(crate) fn from_ordered(key: u64) -> f64 {
+    f64::from_bits(if key >> 63 == 0 { !key } else { key & !(1 << 63) })
+}

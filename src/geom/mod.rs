@@ -1,9 +1,13 @@
-//! Rays, wedges, exact sums and vector arithmetic. Nothing here does I/O.
+//! Rays, wedges, exact sums and decisions, and vector arithmetic. Nothing here does I/O.
 
 pub(crate) mod bounds;
+pub(crate) mod cross_functions;
+pub(crate) mod distance;
 pub(crate) mod ellipsoid;
 pub(crate) mod exact_sum;
+pub(crate) mod expansion;
 pub(crate) mod hash;
+pub(crate) mod predicates;
 pub(crate) mod ray;
 pub(crate) mod ring;
 pub(crate) mod simd;

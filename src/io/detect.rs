@@ -4,11 +4,11 @@ use super::{FileName, Format, Stream, mesh, text, wellknown};
 use crate::error::{Error, Result};
 use crate::format::MAGIC;
 
-pub(super) fn format(stream: &mut Stream, name: &FileName) -> Result<Format> {
+pub(super) fn format(stream: &mut Stream, name: &FileName, wants_points: bool) -> Result<Format> {
     let size = stream.size();
     let head = stream.head()?;
     let found = by_magic(head, size).or_else(|| by_text(&text::readable_head(head), name.format())).or(name.format());
-    match found {
+    match found.or(wants_points.then_some(Format::Csv)) {
         // A sequence may have no features, and no other format no bytes.
         Some(format) if !head.is_empty() || matches!(format, Format::GeoJsonSeq | Format::Wkt) => Ok(format),
         _ if head.is_empty() => Err(Error::bad("the file is empty")),

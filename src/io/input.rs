@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::text::Encoding;
 use super::{
-    FileName, Format, Reading, Source, Stream, csv, detect, flatgeobuf, geojson, geopackage, grid, mesh, parquet, rays,
-    shapefile, wellknown,
+    Axes, FileName, Format, Reading, Source, Stream, csv, detect, flatgeobuf, geojson, geopackage, grid, mesh, parquet,
+    rays, shapefile, wellknown,
 };
 use crate::error::{Error, Result, refuse};
 use crate::format::attributes::Unifier;
@@ -29,6 +29,7 @@ pub struct Input {
     pub crs: Option<String>,
     /// Joins the vertices of a mesh that lie within this distance of each other.
     pub weld: Option<f64>,
+    pub(super) axes: Option<Arc<Axes>>,
 }
 
 impl Input {
@@ -65,7 +66,9 @@ impl Input {
         }
         let (mut source, format) = self.open_file(context, first, with_attributes)?;
         if self.paths.len() > 1 {
+            let coordinates = source.coordinates;
             source = self.clone().concatenate(source, with_attributes);
+            source.coordinates = coordinates;
         }
         if let Some(distance) = self.weld {
             source = mesh::weld(source, distance)?;
@@ -83,6 +86,7 @@ impl Input {
             layer: self.layer.as_deref().map(Arc::from),
             encoding: self.encoding.as_deref().map(Encoding::from_argument).transpose()?,
             with_attributes,
+            axes: self.axes.clone(),
         };
         let explain = move |error: Error| error.in_file(&name);
         let (source, format) = open_as(&reading, self.format).map_err(&explain)?;
@@ -175,8 +179,11 @@ fn open_as(reading: &Reading, format: Option<Format>) -> Result<(Source, Format)
     let mut stream = Stream::open(&reading.context, &reading.path)?;
     let format = match format {
         Some(format) => format,
-        None => detect::format(&mut stream, &FileName::of(&reading.path))?,
+        None => detect::format(&mut stream, &FileName::of(&reading.path), reading.axes.is_some())?,
     };
+    let with_attributes =
+        reading.with_attributes || reading.axes.as_ref().is_some_and(|axes| axes.are_attributes(format));
+    let reading = &Reading { with_attributes, ..reading.clone() };
     let source = match format {
         Format::Rays => rays::open(reading, stream),
         Format::GeoJson | Format::GeoJsonSeq => return geojson::open(reading, stream, format),

@@ -15,6 +15,7 @@ fn reading(context: &Context) -> Reading {
         layer: None,
         encoding: None,
         with_attributes: false,
+        axes: None,
     }
 }
 

@@ -3,6 +3,7 @@
 //! Every reader is a function from a [`Stream`] to a [`Source`] of blocks, and every writer one from a
 //! `Source` to a [`Target`]. `input.rs` and `target.rs` pick them; nothing else knows a format.
 
+mod attribute_store;
 mod build;
 mod crs;
 mod csv;
@@ -17,6 +18,7 @@ mod input;
 mod iterators;
 mod mesh;
 mod parquet;
+mod points;
 mod rays;
 mod reading;
 mod replay;
@@ -27,13 +29,17 @@ mod stream;
 mod table;
 mod target;
 mod text;
+mod two_inputs;
 mod wellknown;
 
-pub(crate) use build::PolygonBuilder;
+pub(crate) use attribute_store::AttributeStore;
+pub(crate) use build::{PolygonBuilder, triangulate};
+pub(crate) use crs::figure::figure_of;
 pub use formats::Format;
 use formats::{FileName, Wrapper};
 pub use input::Input;
 pub(crate) use iterators::{from_faces, from_polygons};
+pub(crate) use points::{Axes, PointReader};
 pub(crate) use reading::{Reading, distinct_names};
 pub(crate) use replay::BlockSpool;
 use scanner::Scanner;
@@ -42,3 +48,4 @@ use stream::{Blob, Span, Stream};
 pub(crate) use table::{EncodedRows, TableEncoder, TableWriter};
 use target::Packer;
 pub(crate) use target::Target;
+pub(crate) use two_inputs::{KeptColumns, check_one_standard_input, check_same_reference};

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::Axes;
 use super::text::Encoding;
 use crate::error::{Error, Result};
 use crate::pipeline::{Context, Notice};
@@ -21,6 +22,8 @@ pub(crate) struct Reading {
     pub encoding: Option<Encoding>,
     /// If not, a reader may leave the attributes out.
     pub with_attributes: bool,
+    /// There if the input is read as points.
+    pub axes: Option<Arc<Axes>>,
 }
 
 impl Reading {

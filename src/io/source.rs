@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow_schema::Schema;
 
 use super::BlockSpool;
+use super::points::Coordinates;
 use crate::error::{Error, Result};
 use crate::format::attributes::{Unifier, conform, observed_schema};
 use crate::format::{Block, Census, Geometry, Layer};
@@ -51,6 +52,8 @@ pub(crate) struct Source {
     pub census: Option<Census>,
     /// The same attributes without geometry, where that is a cheap way to settle the columns.
     pub preview: Option<Box<Source>>,
+    /// If it is read as points.
+    pub coordinates: Coordinates,
     read: Read,
 }
 
@@ -62,7 +65,15 @@ impl Source {
         settled: bool,
         read: impl FnOnce(&mut Feed<'_>, &mut Layer) -> Result<u64> + Send + 'static,
     ) -> Self {
-        Self { context: context.clone(), layer, settled, census: None, preview: None, read: Box::new(read) }
+        Self {
+            context: context.clone(),
+            layer,
+            settled,
+            census: None,
+            preview: None,
+            coordinates: Coordinates::InGeometry,
+            read: Box::new(read),
+        }
     }
 
     /// Feeds the blocks to another source's feed. Returns the layer and the number of records.

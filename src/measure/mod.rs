@@ -19,7 +19,7 @@ mod triangle_kernel;
 use std::path::PathBuf;
 
 pub use fold::{Folded, fold_rays, fold_wedges};
-use geodesic::{Geodesic, figure_of};
+use geodesic::Geodesic;
 use measurer::Measurer;
 use pass::{Pass, too_large};
 pub use results::{Group, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures};
@@ -28,7 +28,7 @@ use table::{Results, Shaper};
 
 use crate::error::{Error, Result};
 use crate::format::{Kind, Layer, Layout};
-use crate::io::{Format, Input, Source, TableEncoder, Target};
+use crate::io::{Format, Input, Source, TableEncoder, Target, figure_of};
 use crate::pipeline::{Context, Settings};
 
 /// What [`measure`] gives besides the totals.

@@ -4,9 +4,11 @@
 //! depend on whether they did.
 
 mod array;
+mod piles;
 mod sort;
 mod spool;
 
 pub(crate) use array::SpillVec;
+pub(crate) use piles::{Dealer, Pile};
 pub(crate) use sort::{Keyed, Record, Sorted, Sorter};
 pub(crate) use spool::Spool;

@@ -23,7 +23,15 @@ fn links_lead_to_files() {
 
 #[test]
 fn imports_point_down_the_list_of_rooms() {
-    let rooms: [&[&str]; 6] = [&["convert", "measure"], &["io"], &["format"], &["spill"], &["pipeline"], &["geom"]];
+    let rooms: [&[&str]; 7] = [
+        &["convert", "measure", "locate", "overlay"],
+        &["grid"],
+        &["io"],
+        &["format"],
+        &["spill"],
+        &["pipeline"],
+        &["geom"],
+    ];
     for (level, room) in rooms.iter().enumerate().flat_map(|(level, rooms)| rooms.iter().map(move |room| (level, room)))
     {
         for file in files(&repository().join("src").join(room), "rs") {

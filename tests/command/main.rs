@@ -1,5 +1,6 @@
 //! Tests of the `rayfold` command as users run it. They share one binary, which links once.
 
+mod cross_functions;
 mod damage;
 mod docs;
 mod golden;

@@ -90,3 +90,33 @@ fn a_mesh_whose_vertices_spill_keeps_its_faces() {
     assert!(total["spilled_bytes"].as_u64() > Some(0));
     assert_close(&total["volume_above"], expected["volume_above"].as_f64().unwrap(), 1e-14);
 }
+
+#[test]
+fn the_grid_gives_the_same_bytes_from_disk() {
+    const STEPS: u32 = 1_500_000;
+    let (folder, side) = (Folder::new(), f64::from(STEPS));
+    let stairs = (0..STEPS).map(f64::from).flat_map(|step| [[step, step + 1.0], [step + 1.0, step + 1.0]]);
+    let ring = [[0.0, 0.0]].into_iter().chain(stairs).chain([[side, 0.0]]);
+    rayfold::write_polygons([[[ring]]], folder.path("a.rays"), &Default::default(), &Default::default()).unwrap();
+    let band = move |at: u32| [[crate::shapes::square([0.0, f64::from(at) * side / 100.0 + 0.5], side)]];
+    rayfold::write_polygons((0..100).map(band), folder.path("b.rays"), &Default::default(), &Default::default())
+        .unwrap();
+    // In turn above the stairs, on them and below them, in no order along them.
+    let point = |at: u64| format!("{}.5,{}\n", at * 7919 % 1_400_000, (at * 7919 % 1_400_000 + 2 - at % 3));
+    folder.write("p.csv", format!("x,y\n{}", (0..90_000).map(point).collect::<String>()));
+
+    // Above a height of k + 1/2 lie the steps from k on, the first with half its height.
+    let area: f64 = (0..100).map(|at| (side - f64::from(at) * side / 100.0).powi(2) / 2.0).sum();
+    for (line, key, expected) in
+        [("crosstab a.rays b.rays", "area", area), ("locate a.rays p.csv", "matches", 60_000.0)]
+    {
+        let summary = within_budget(&folder, &format!("{line} -o least.parquet"));
+        assert!(summary["spilled_bytes"].as_u64() > Some(0));
+        assert_eq!(summary[key].as_f64(), Some(expected));
+        assert_eq!(
+            folder.run(&format!("{line} -o most.parquet --overwrite --threads 3 --memory 2G"))["spilled_bytes"],
+            0
+        );
+        assert!(folder.read("least.parquet") == folder.read("most.parquet"), "{line}");
+    }
+}

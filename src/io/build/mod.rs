@@ -11,5 +11,5 @@ pub(super) use faces::{
 };
 pub(super) use polygons::Place;
 pub(crate) use polygons::PolygonBuilder;
-pub(super) use surfaces::triangulate;
+pub(crate) use surfaces::triangulate;
 pub(super) use vertices::{DraftSpool, VertexTable, check_vertex};

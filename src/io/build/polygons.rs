@@ -153,7 +153,7 @@ impl PolygonBuilder {
             return self.skip_record(emit);
         }
         self.rows.end_row();
-        self.losses[0] += u64::from(self.current.has_other_geometry);
+        self.losses[0] += u64::from(self.current.has_other_geometry && !self.wants_points());
         self.losses[1] += u64::from(self.current.has_m);
         self.losses[2] +=
             u64::from(self.current.flags & feature_flag::HAS_Z != 0 && self.current.with_z < self.vertices());
@@ -382,6 +382,11 @@ impl PolygonBuilder {
 
     pub fn set_multi(&mut self) {
         self.current.flags |= feature_flag::MULTI;
+    }
+
+    /// Whether a point is to be a ring of one vertex, rather than left out.
+    pub fn wants_points(&self) -> bool {
+        self.reading.axes.is_some()
     }
 
     /// Notes a point or a line, which is left out.

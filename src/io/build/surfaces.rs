@@ -62,7 +62,7 @@ fn ear_triangles(points: &[Vector], hole_starts: &[u32]) -> Vec<u32> {
 }
 
 /// Passes to `each` triangles that cover a face, use all its corners, and wind as it does.
-pub(in crate::io) fn triangulate(points: &[Vector], mut each: impl FnMut([usize; 3])) {
+pub(crate) fn triangulate(points: &[Vector], mut each: impl FnMut([usize; 3])) {
     let normal = loop_normal(points);
     let fan = (2..points.len()).map(|at| [0, at - 1, at]);
     if points.len() > 3 && fan.clone().any(|triangle| dot(loop_normal(&triangle.map(|at| points[at])), normal) <= 0.0) {

@@ -7,6 +7,7 @@
 
 mod catalog;
 mod datum_names;
+pub(super) mod figure;
 mod geo_keys;
 mod identify;
 mod methods;

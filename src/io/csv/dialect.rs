@@ -1,9 +1,10 @@
 //! Finding a CSV file's delimiter, header and geometry column from its first rows.
 
 use super::cells::{end_cell, read_cell, skip_padding};
-use crate::io::Scanner;
+use crate::error::{Error, Result};
 use crate::io::text::{Brackets, Splitter};
 use crate::io::wellknown::{Probe, Type, wkb, wkt};
+use crate::io::{Axes, Scanner};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const GEOMETRY_NAMES: &[&str] =
@@ -13,7 +14,12 @@ pub(super) const WEDGE_NAMES: [&str; 9] = ["x", "y", "z", "rx", "ry", "rz", "sx"
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Content {
-    Geometries { column: usize, probe: Probe },
+    Geometries {
+        column: usize,
+        probe: Probe,
+    },
+    /// The columns of x, y and perhaps z.
+    Points([Option<usize>; 3]),
     Rays,
     Wedges,
 }
@@ -121,6 +127,27 @@ fn with_delimiter(head: &[u8], delimiter: u8) -> Option<Dialect> {
 }
 
 impl Dialect {
+    /// The first row that names the coordinates is the header.
+    pub fn of_points(head: &[u8], axes: &Axes) -> Result<Self> {
+        let (mut found, mut refusal) = (None, (0, Error::bad("the file has no header")));
+        for delimiter in DELIMITERS {
+            let rows = rows(head, delimiter);
+            for (at, row) in rows.iter().enumerate().take(20) {
+                let names: Vec<_> = row.cells.iter().map(|cell| String::from_utf8_lossy(cell)).collect();
+                match axes.find(&names.iter().map(AsRef::as_ref).collect::<Vec<_>>()) {
+                    Ok(columns) if found.is_none() => {
+                        let titles = rows[..at].iter().filter(|row| !row.cells[0].starts_with(b"sep=")).count();
+                        let (content, names) = (Content::Points(columns), row.cells.clone());
+                        found = Some(Self { delimiter, content, names, preamble: row.end, titles });
+                    }
+                    Err(error) if at == 0 && names.len() > refusal.0 => refusal = (names.len(), error),
+                    _ => {}
+                }
+            }
+        }
+        found.ok_or(refusal.1)
+    }
+
     /// Of the delimiters that reveal a geometry, the one that finds a header with the most columns.
     pub fn of(head: &[u8]) -> Option<Self> {
         let found = DELIMITERS.iter().rev().filter_map(|&delimiter| with_delimiter(head, delimiter));

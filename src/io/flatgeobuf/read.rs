@@ -255,6 +255,10 @@ impl Geometry<'_> {
                     .tables(slot::geometry::PARTS)?
                     .try_for_each(|part| self.read(part?, Some(Type::Polygon), depth + 1))?;
             }
+            Type::Point | Type::MultiPoint if self.builder.wants_points() => {
+                self.points(table, 0..table.list(slot::geometry::XY, 8)?.count / 2)?;
+                self.builder.end_ring(false)?;
+            }
             _ => self.builder.note_other_geometry(),
         }
         Ok(())

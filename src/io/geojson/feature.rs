@@ -72,7 +72,7 @@ fn object(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, depth: usize)
     }
     if type_name == "multipolygon" {
         builder.set_multi();
-    } else if type_name != "polygon" && nesting.is_some() {
+    } else if type_name != "polygon" && nesting.is_some() && !(builder.wants_points() && type_name.ends_with("point")) {
         // The type may come after the coordinates, so lines have been taken for rings.
         builder.roll_back(before);
         builder.note_other_geometry();
@@ -110,12 +110,10 @@ fn coordinates(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder) -> Resul
                 builder.end_ring_of(&mut has_shell)?;
                 depth -= 1;
             }
-            _ => loop {
-                scanner.float()?;
-                if !scanner.accept(b',')? {
-                    break;
-                }
-            },
+            _ => {
+                position(scanner, builder)?;
+                builder.end_ring(false)?;
+            }
         }
         loop {
             scanner.expect(b']')?;
@@ -137,24 +135,30 @@ fn rest_of_ring(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder) -> Resu
             scanner.advance(length);
             builder.push(x, y)?;
         }
-        let x = scanner.float()?;
-        scanner.expect(b',').map_err(|_| Error::bad("a position needs at least two numbers"))?;
-        let y = scanner.float()?;
-        if scanner.accept(b',')? && !json::accept_null(scanner)? {
-            builder.push_with_z([x, y, scanner.float()?])?;
-        } else {
-            builder.push(x, y)?;
-        }
-        while scanner.accept(b',')? {
-            json::skip_value(scanner)?;
-            builder.note_m();
-        }
+        position(scanner, builder)?;
         scanner.expect(b']')?;
         if !scanner.accept(b',')? {
             return Ok(());
         }
         scanner.expect(b'[')?;
     }
+}
+
+/// The numbers between a position's brackets.
+fn position(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder) -> Result<()> {
+    let x = scanner.float()?;
+    scanner.expect(b',').map_err(|_| Error::bad("a position needs at least two numbers"))?;
+    let y = scanner.float()?;
+    if scanner.accept(b',')? && !json::accept_null(scanner)? {
+        builder.push_with_z([x, y, scanner.float()?])?;
+    } else {
+        builder.push(x, y)?;
+    }
+    while scanner.accept(b',')? {
+        json::skip_value(scanner)?;
+        builder.note_m();
+    }
+    Ok(())
 }
 
 /// The usual `x,y],[`, and its length.

@@ -4,6 +4,7 @@
 //! geometries can be larger than the budget, so we read and write those of the WKB column ourselves.
 
 mod attributes;
+mod columns_only;
 mod geo;
 mod hybrid;
 mod leaf;

@@ -35,7 +35,11 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
         return Err(Error::over_budget("the Parquet file's metadata"));
     }
     let metadata = decoding(|| Ok(ArrowReaderMetadata::load(&blob, ArrowReaderOptions::new())?))?;
-    let geo = GeoColumn::find(reading, metadata.metadata().file_metadata())?;
+    let geo = GeoColumn::find(reading, metadata.metadata().file_metadata());
+    if let Some(axes) = reading.axes.as_ref().filter(|axes| axes.are_named() || geo.is_err()) {
+        return super::columns_only::open(reading, axes, &blob, metadata);
+    }
+    let geo = geo?;
     let leaves = geometry_leaves(&metadata, &geo)?;
     let is_attribute =
         |name: &str| reading.with_attributes && name != geo.name && Some(name) != geo.covering.as_deref();
@@ -142,6 +146,7 @@ impl Axes {
     /// Builds the next row, and passes all of it even if it is bad.
     fn row(&mut self, of: Type, builder: &mut PolygonBuilder) -> Result<Result<()>> {
         let ring_level = if of == Type::MultiPolygon { 2 } else { 1 };
+        let is_point = builder.wants_points() && matches!(of, Type::Point | Type::MultiPoint);
         let (mut has_shell, mut built) = (false, Ok(()));
         if of == Type::MultiPolygon {
             builder.set_multi();
@@ -155,7 +160,8 @@ impl Axes {
             match entry.value {
                 None if entry.definition == 0 && self.is_nullable => builder.set_null(),
                 None => {}
-                Some(_) if of.kind().is_none() => builder.note_other_geometry(),
+                Some(x) if is_point && x.is_nan() => {}
+                Some(_) if of.kind().is_none() && !is_point => builder.note_other_geometry(),
                 Some(x) if self.others.len() == 2 => {
                     built = built.and_then(|()| builder.push_with_z([x, rest[0], rest[1]]))
                 }

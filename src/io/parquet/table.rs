@@ -5,6 +5,7 @@ use ::parquet::basic::Compression;
 use ::parquet::file::properties::{EnabledStatistics, WriterProperties};
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
+use arrow_select::concat::concat_batches;
 
 use crate::error::Result;
 use crate::io::Target;
@@ -29,23 +30,49 @@ pub(super) fn properties(columns: usize) -> WriterProperties {
         .build()
 }
 
-pub(crate) struct TableFile(ArrowWriter<Output>);
+/// Pages end between the writer's calls. So it gets rows in batches whose size depends on the rows
+/// alone, and the file does not depend on how they came.
+pub(crate) struct TableFile {
+    writer: ArrowWriter<Output>,
+    waiting: Vec<RecordBatch>,
+    batch_rows: usize,
+}
 
 impl TableFile {
     pub fn new(context: &Context, target: &Target, schema: &SchemaRef) -> Result<Self> {
-        Ok(Self(ArrowWriter::try_new(
-            target.create_binary(context)?,
-            schema.clone(),
-            Some(properties(schema.fields().len())),
-        )?))
+        let properties = Some(properties(schema.fields().len()));
+        let writer = ArrowWriter::try_new(target.create_binary(context)?, schema.clone(), properties)?;
+        Ok(Self { writer, waiting: Vec::new(), batch_rows: 1 })
     }
 
     pub fn write(&mut self, rows: &RecordBatch) -> Result<()> {
-        self.0.write(rows)?;
-        if self.0.in_progress_size() >= ROW_GROUP_MEMORY { Ok(self.0.flush()?) } else { Ok(()) }
+        let mut start = 0;
+        while start < rows.num_rows() {
+            let wanted = self.batch_rows - self.waiting.iter().map(RecordBatch::num_rows).sum::<usize>();
+            let taken = wanted.min(rows.num_rows() - start);
+            self.waiting.push(rows.slice(start, taken));
+            start += taken;
+            if taken == wanted {
+                self.write_waiting()?;
+            }
+        }
+        Ok(())
     }
 
-    pub fn commit(self) -> Result<()> {
-        self.0.into_inner()?.commit()
+    fn write_waiting(&mut self) -> Result<()> {
+        let Some(first) = self.waiting.first() else { return Ok(()) };
+        let (batch, before) = (concat_batches(first.schema_ref(), &self.waiting)?, self.writer.in_progress_size());
+        self.waiting.clear();
+        self.writer.write(&batch)?;
+        // Long values make for short batches.
+        let size = self.writer.in_progress_size();
+        self.batch_rows =
+            if size > before + (1 << 20) { self.batch_rows.div_ceil(2) } else { (2 * self.batch_rows).min(2048) };
+        if size >= ROW_GROUP_MEMORY { Ok(self.writer.flush()?) } else { Ok(()) }
+    }
+
+    pub fn commit(mut self) -> Result<()> {
+        self.write_waiting()?;
+        self.writer.into_inner()?.commit()
     }
 }

@@ -49,6 +49,10 @@ pub(super) fn read(record: Span<'_>, builder: &mut PolygonBuilder) -> Result<()>
     let of = if record.len() == 0 { NULL } else { record.value(0)? };
     match of {
         NULL => builder.set_null(),
+        1 | 11 | 21 if builder.wants_points() => point(record, builder, 4, (of == 11).then_some(20))?,
+        8 | 18 | 28 if builder.wants_points() && record.value::<u32>(36)? == 1 => {
+            point(record, builder, 40, (of == 18).then_some(72))?;
+        }
         1 | 3 | 8 | 11 | 13 | 18 | 21 | 23 | 28 => builder.note_other_geometry(),
         POLYGON | POLYGON_Z | POLYGON_M | MULTIPATCH => {
             let [parts, points] = record.value::<[u32; 2]>(36)?.map(u64::from);
@@ -68,6 +72,11 @@ pub(super) fn read(record: Span<'_>, builder: &mut PolygonBuilder) -> Result<()>
         other => refuse!("{other} is not a shape type"),
     }
     Ok(())
+}
+
+fn point(record: Span<'_>, builder: &mut PolygonBuilder, xy: u64, z: Option<u64>) -> Result<()> {
+    builder.extend_from(record, xy, z, 0..1)?;
+    builder.end_ring(false).map(drop)
 }
 
 fn polygons(lists: &Lists<'_>, builder: &mut PolygonBuilder) -> Result<()> {

@@ -81,6 +81,16 @@ fn geometry(
     let header = Header::read(scanner)?;
     let count = if header.of == Type::Point { 1 } else { header.count(scanner)? };
     match header.of {
+        Type::Point if builder.wants_points() => {
+            // An empty point is written as NaN.
+            let x = scanner.ensure(8)?.first_chunk().copied().unwrap_or_default();
+            if if header.is_little { f64::from_le_bytes(x) } else { f64::from_be_bytes(x) }.is_nan() {
+                scanner.skip(header.point_bytes() as u64)?;
+            } else {
+                add_points(scanner, builder, header, 1)?;
+                builder.end_ring(false)?;
+            }
+        }
         Type::Point | Type::LineString | Type::CircularString => {
             if count > 0 {
                 builder.note_other_geometry();
@@ -133,6 +143,12 @@ fn points(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, header: Heade
     if header.has_m {
         builder.note_m();
     }
+    add_points(scanner, builder, header, left)
+}
+
+#[inline]
+fn add_points(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, header: Header, mut left: usize) -> Result<()> {
+    let size = header.point_bytes();
     while left > 0 {
         let (mut bytes, swapped): (_, Vec<u8>);
         bytes = scanner.exactly(left.min(STEP) * size)?;

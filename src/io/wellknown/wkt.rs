@@ -136,6 +136,15 @@ fn geometry(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, third: Thir
                 }
             })
         }
+        Type::Point | Type::MultiPoint if builder.wants_points() => {
+            // The points of a multi-point may or may not have brackets of their own.
+            scanner.skip_space()?;
+            if scanner.ensure(64)?.get(1..).is_some_and(|rest| rest.trim_ascii_start().starts_with(b"(")) {
+                return polygon(scanner, builder, third);
+            }
+            curve(scanner, builder, third, false, false)?;
+            builder.end_ring(false).map(drop)
+        }
         _ => {
             builder.note_other_geometry();
             skip_list(scanner)

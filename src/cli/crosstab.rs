@@ -1,0 +1,57 @@
+//! `rayfold crosstab`
+
+use std::path::PathBuf;
+
+use rayfold::{CrosstabOptions, Format, Result, Settings};
+
+use super::options::{ReadOptions, SecondInput};
+use super::summary::{Summary, number};
+
+/// Gives the area of every overlapping pair of features of two layers
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  rayfold crosstab parcels.gpkg flood.shp -o flooded.csv --keep owner,zone
+  rayfold crosstab tracts.fgb districts.shp -o people.parquet --interpolate population --geodesic")]
+pub struct Crosstab {
+    /// The first layer; - is standard input
+    #[arg(value_name = "A")]
+    a: PathBuf,
+    /// The second layer
+    #[arg(value_name = "B")]
+    b: PathBuf,
+    /// Table with a row for each pair: .csv, .parquet or .jsonl; - is standard output
+    #[arg(short, long, value_name = "TABLE")]
+    output: Option<PathBuf>,
+    /// Format of the table [default: told from its name]
+    #[arg(long, value_name = "FORMAT", requires = "output")]
+    to: Option<Format>,
+    /// Attributes of either layer to copy into the table; a.COL and b.COL say which
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    keep: Vec<String>,
+    /// Counts of A to share out over B by area
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    interpolate: Vec<String>,
+    /// Give areas in square metres on the ellipsoid, for longitude and latitude
+    #[arg(long)]
+    geodesic: bool,
+    #[command(flatten)]
+    read: ReadOptions,
+    #[command(flatten)]
+    second: SecondInput,
+}
+
+impl Crosstab {
+    pub fn run(self, settings: &Settings) -> Result<Summary> {
+        let mut options = CrosstabOptions::default();
+        (options.table, options.table_format, options.keep) = (self.output, self.to, self.keep);
+        (options.interpolate, options.geodesic) = (self.interpolate, self.geodesic);
+        let a = self.read.input(vec![self.a]);
+        let found = rayfold::crosstab(&a, &self.second.input(&a, self.b), &options, settings)?;
+        let mut summary = Summary::new(&found, &found.report, options.table.as_deref());
+        summary.line("pairs", found.pairs);
+        summary.line("area", number(found.area));
+        summary.line_if("units", found.units);
+        Ok(summary)
+    }
+}

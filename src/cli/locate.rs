@@ -1,0 +1,71 @@
+//! `rayfold locate`
+
+use std::path::PathBuf;
+
+use rayfold::{Format, LocateOptions, Result, Settings};
+
+use super::options::{ReadOptions, SecondInput};
+use super::summary::Summary;
+
+/// Tells which polygons or solids each point is in, or the height of a terrain under it
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  rayfold locate timezones.rays stops.csv -o zones.parquet --keep tzid
+  rayfold locate counties.shp crashes.parquet --x lon --y lat --count --one-owner -o counts.csv
+  rayfold locate terrain.xml poles.gpkg -o heights.csv")]
+pub struct Locate {
+    /// Polygons, closed meshes or a terrain
+    #[arg(value_name = "ZONES")]
+    zones: PathBuf,
+    /// A layer of points, or CSV or Parquet with columns of coordinates; - is standard input
+    #[arg(value_name = "POINTS")]
+    points: PathBuf,
+    /// Table with a row for each point and feature: .csv, .parquet or .jsonl; - is standard output
+    #[arg(short, long, value_name = "TABLE")]
+    output: Option<PathBuf>,
+    /// Format of the table [default: told from its name]
+    #[arg(long, value_name = "FORMAT", requires = "output")]
+    to: Option<Format>,
+    /// Attributes of either input to copy into the table; zone.COL and point.COL say which
+    #[arg(long, value_name = "COL", value_delimiter = ',')]
+    keep: Vec<String>,
+    /// Give a row for each zone, with the number of its points
+    #[arg(long)]
+    count: bool,
+    /// Give a point on a shared border to exactly one side
+    #[arg(long)]
+    one_owner: bool,
+    /// Call a point uncertain if it is within this distance of a boundary
+    #[arg(long, value_name = "D", default_value_t = 0.0, allow_hyphen_values = true)]
+    tolerance: f64,
+    /// Column of x [default: the geometry, or x, lon, longitude or easting]
+    #[arg(long, value_name = "COL")]
+    x: Option<String>,
+    /// Column of y [default: the geometry, or y, lat, latitude or northing]
+    #[arg(long, value_name = "COL")]
+    y: Option<String>,
+    /// Column of z, for solids [default: the geometry, or z, height or elevation]
+    #[arg(long, value_name = "COL")]
+    z: Option<String>,
+    #[command(flatten)]
+    read: ReadOptions,
+    #[command(flatten)]
+    second: SecondInput,
+}
+
+impl Locate {
+    pub fn run(self, settings: &Settings) -> Result<Summary> {
+        let mut options = LocateOptions::default();
+        (options.table, options.table_format, options.keep) = (self.output, self.to, self.keep);
+        (options.count, options.one_owner, options.tolerance) = (self.count, self.one_owner, self.tolerance);
+        (options.x, options.y, options.z) = (self.x, self.y, self.z);
+        let zones = self.read.input(vec![self.zones]);
+        let found = rayfold::locate(&zones, &self.second.input(&zones, self.points), &options, settings)?;
+        let mut summary = Summary::new(&found, &found.report, options.table.as_deref());
+        summary.line("points", found.points);
+        summary.line("matches", found.matches);
+        summary.line("unmatched", found.unmatched);
+        Ok(summary)
+    }
+}

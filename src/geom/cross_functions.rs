@@ -1,0 +1,63 @@
+//! The papers' tests of containment, as sums over rays and vertices that need no index.
+//!
+//! They use unit directions, which are rounded, so they can be wrong for a point within rounding of
+//! the line of an edge or the plane of a face. [`locate`](crate::locate) is exact.
+
+use std::f64::consts::{PI, TAU};
+
+use super::ray::{Ray, Wedge};
+use super::vector::{Vector, add, cross, dot, scale, sub, unit};
+
+impl Ray {
+    /// The parity rule of 1983: whether the half-line straight up from `point` crosses this ray. A
+    /// point is in a polygon if that holds for an odd number of its rays.
+    pub fn passes_above(&self, point: [f64; 2]) -> bool {
+        let runs_east = self.direction[0] > 0.0;
+        self.direction[0] != 0.0 && runs_east == (self.position[0] <= point[0]) && runs_east != self.has_on_left(point)
+    }
+
+    fn has_on_left(&self, [x, y]: [f64; 2]) -> bool {
+        self.direction[0] * (y - self.position[1]) > self.direction[1] * (x - self.position[0])
+    }
+}
+
+/// The cross function of 1987 for the vertex of a polygon where `arriving` ends and `leaving` starts.
+///
+/// Its sum over all vertices is 1 for a point inside and 0 for one outside.
+pub fn cross_function_2d(arriving: &Ray, leaving: &Ray, point: [f64; 2]) -> f64 {
+    let ([ax, ay], [bx, by]) = (arriving.direction, leaving.direction);
+    let turn = (ax * by - ay * bx).atan2(ax * bx + ay * by);
+    let sides = [arriving.has_on_left(point), leaving.has_on_left(point)];
+    let in_corner = if turn > 0.0 { sides[0] && sides[1] } else { sides[0] || sides[1] };
+    f64::from(in_corner) - (f64::from(sides[0]) + f64::from(sides[1])) / 2.0 + turn / TAU
+}
+
+/// The cross function of 1987 for a vertex of a polyhedron, of any degree, given by all its wedges.
+///
+/// Its sum over all vertices is 1 for a point inside and 0 for one outside. It is `None` if the
+/// wedges do not close around the vertex, if one has no normal, or if `point` is the vertex.
+pub fn cross_function_3d(wedges: &[Wedge], point: [f64; 3]) -> Option<f64> {
+    let towards_vertex = unit(sub(wedges.first()?.position, point))?;
+    let is_behind = |wedge: &Wedge| dot(wedge.normal, towards_vertex) > 0.0;
+    let (mut sum, mut solid_angle) = (-0.5, 0.0);
+    for wedge in wedges {
+        let inward = cross(unit(wedge.normal)?, wedge.next);
+        let angle = dot(inward, wedge.previous).atan2(dot(wedge.next, wedge.previous)).rem_euclid(TAU);
+        // Halved, so that the arc of a straight or reflex corner goes the right way round.
+        let middle = add(scale(wedge.next, (angle / 2.0).cos()), scale(inward, (angle / 2.0).sin()));
+        solid_angle += spherical_area(towards_vertex, wedge.previous, middle);
+        solid_angle += spherical_area(towards_vertex, middle, wedge.next);
+
+        let neighbour = wedges.iter().find(|other| dot(other.previous, wedge.next) > 1.0 - 1e-12)?;
+        let sides = [is_behind(wedge), is_behind(neighbour)];
+        let is_convex = dot(cross(wedge.normal, neighbour.normal), wedge.next) > 0.0;
+        let in_dihedral = if is_convex { sides[0] && sides[1] } else { sides[0] || sides[1] };
+        sum += (PI - angle) / TAU * f64::from(sides[0]) - f64::from(in_dihedral) / 2.0 + angle / (2.0 * TAU);
+    }
+    // Seen from the point's antipode, the cone's solid angle lacks a whole sphere if the point is in it.
+    Some(sum + f64::from(solid_angle < 0.0))
+}
+
+fn spherical_area(a: Vector, b: Vector, c: Vector) -> f64 {
+    2.0 * dot(a, cross(b, c)).atan2(1.0 + dot(a, b) + dot(b, c) + dot(c, a))
+}

@@ -1,0 +1,137 @@
+//! Records dealt onto several piles, each of which keeps their order.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+
+use super::Spool;
+use crate::error::Result;
+use crate::pipeline::Context;
+
+/// What all piles together buffer once they have gone to disk, and the most for one of them.
+const BUFFERS_BYTES: usize = 4 << 20;
+const BUFFER_BYTES: usize = 256 << 10;
+
+pub(crate) struct Dealer<T> {
+    piles: Vec<(Vec<T>, Vec<Range<u64>>)>,
+    spool: Spool,
+    /// How many more records may stay in memory. At 0, all go to disk.
+    room: usize,
+    buffered: usize,
+}
+
+/// Records that are all in memory, or all on disk.
+pub(crate) struct Pile<T> {
+    resident: Vec<T>,
+    spool: Arc<Spool>,
+    extents: Vec<Range<u64>>,
+}
+
+impl<T: Pod> Dealer<T> {
+    pub fn new(context: &Context, piles: usize, resident_bytes: usize) -> Self {
+        Self {
+            piles: vec![(Vec::new(), Vec::new()); piles],
+            spool: Spool::with_limit(context, 0),
+            room: resident_bytes / size_of::<T>(),
+            buffered: ((BUFFERS_BYTES / piles).min(BUFFER_BYTES) / size_of::<T>()).max(8),
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, pile: usize, record: T) -> Result<()> {
+        self.piles[pile].0.push(record);
+        match self.room {
+            0 if self.piles[pile].0.len() >= self.buffered => self.write(pile),
+            0 => Ok(()),
+            room => {
+                self.room -= 1;
+                if room == 1 { self.write_all() } else { Ok(()) }
+            }
+        }
+    }
+
+    fn write(&mut self, pile: usize) -> Result<()> {
+        let (held, extents) = &mut self.piles[pile];
+        for piece in held.chunks(self.buffered) {
+            let start = self.spool.len();
+            self.spool.put(bytemuck::cast_slice(piece))?;
+            extents.push(start..self.spool.len());
+        }
+        held.clear();
+        Ok(())
+    }
+
+    fn write_all(&mut self) -> Result<()> {
+        (0..self.piles.len()).try_for_each(|pile| self.write(pile).map(|()| self.piles[pile].0 = Vec::new()))
+    }
+
+    pub fn finish(mut self) -> Result<Vec<Pile<T>>> {
+        if self.room == 0 {
+            self.write_all()?;
+        }
+        let spool = Arc::new(self.spool);
+        Ok(self.piles.into_iter().map(|(resident, extents)| Pile { resident, spool: spool.clone(), extents }).collect())
+    }
+}
+
+impl<T: Pod> Pile<T> {
+    fn count(extent: &Range<u64>) -> usize {
+        (extent.end - extent.start) as usize / size_of::<T>()
+    }
+
+    pub fn len(&self) -> usize {
+        self.resident.len() + self.extents.iter().map(Self::count).sum::<usize>()
+    }
+
+    pub fn resident_bytes(&self) -> usize {
+        size_of_val(&self.resident[..])
+    }
+
+    /// The records, if they are in memory.
+    pub fn as_slice(&self) -> Option<&[T]> {
+        self.extents.is_empty().then_some(&self.resident)
+    }
+
+    /// The records, by way of `buffer` if they are on disk.
+    pub fn load<'a>(&'a self, buffer: &'a mut Vec<T>) -> Result<&'a [T]> {
+        if let Some(records) = self.as_slice() {
+            return Ok(records);
+        }
+        buffer.resize(buffer.len().max(self.len()), T::zeroed());
+        let mut filled = 0;
+        for extent in &self.extents {
+            let into = &mut buffer[filled..][..Self::count(extent)];
+            self.spool.read_at(extent.start, bytemuck::cast_slice_mut(into))?;
+            filled += into.len();
+        }
+        Ok(&buffer[..filled])
+    }
+
+    /// Passes the records to `each`, some at a time.
+    pub fn for_windows(&self, mut each: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
+        self.resident.chunks(BUFFER_BYTES / size_of::<T>()).try_for_each(&mut each)?;
+        let mut window = Vec::new();
+        self.extents.iter().try_for_each(|extent| {
+            window.resize(Self::count(extent), T::zeroed());
+            self.spool.read_at(extent.start, bytemuck::cast_slice_mut(&mut window))?;
+            each(&window)
+        })
+    }
+
+    /// Every record whose position is a multiple of `step`.
+    pub fn sample(&self, step: usize) -> Result<Vec<T>> {
+        let (mut sample, mut next): (Vec<T>, _) = (self.resident.iter().step_by(step).copied().collect(), 0);
+        for extent in &self.extents {
+            while next < Self::count(extent) {
+                let mut record = T::zeroed();
+                self.spool
+                    .read_at(extent.start + (next * size_of::<T>()) as u64, bytemuck::bytes_of_mut(&mut record))?;
+                sample.push(record);
+                next += step;
+            }
+            next -= Self::count(extent);
+        }
+        Ok(sample)
+    }
+}
