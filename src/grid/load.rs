@@ -2,6 +2,7 @@
 
 use bytemuck::Zeroable;
 
+use super::linking::Linking;
 use super::pairing::Pairing;
 use super::{Chain, EDGES, Entry, Item, Rectangle, SECOND_LAYER, Triangle};
 use crate::error::{Error, Result};
@@ -92,7 +93,7 @@ impl ChainLoader {
         Self { context: context.clone(), dealer: Dealer::new(context, 1, resident_bytes), vertices: 0, ring: None }
     }
 
-    /// `mark` is set in the number of each feature. Loose rays give single edges, which make no rings.
+    /// `mark` is set in the number of each feature. Loose rays give single edges, which each count as a ring.
     pub fn load(&mut self, source: Source, mark: u32, kept: &mut AttributeStore) -> Result<Loaded> {
         let make = |block: Block| {
             let (mut chains, mut rays) = (Vec::new(), Vec::<Ray>::new());
@@ -113,10 +114,12 @@ impl ChainLoader {
             rays.iter().try_for_each(|ray| pairing.add(ray))?;
             chains.into_iter().try_for_each(|chain| self.add(chain, &mut bounds))
         })?;
-        let mut chains = Vec::new();
-        pairing.finish(|feature, edge| {
-            add_chains(edge.into_iter(), feature as u32 | mark, &mut chains);
-            chains.drain(..).try_for_each(|chain| self.add(chain, &mut bounds))
+        let (mut linking, mut chains) = (Linking::new(&self.context), Vec::new());
+        pairing.finish(|feature, edge| linking.add(feature, edge))?;
+        linking.finish(self.vertices, |feature, ends| {
+            add_chains(ends.iter().map(|end| end.point), feature as u32 | mark, &mut chains);
+            let numbers = ends.map(|end| end.number);
+            chains.drain(..).try_for_each(|chain| self.push(Chain { numbers, opens_ring: 1, ..chain }, &mut bounds))
         })?;
         Ok(Loaded { layer, features, bounds })
     }
@@ -124,15 +127,20 @@ impl ChainLoader {
     /// A ring that passes its first point at the end of a chain counts as two, which covers the same.
     #[inline]
     fn add(&mut self, mut chain: Chain, bounds: &mut Rectangle) -> Result<()> {
-        check_size(chain.entry.bounds.magnitude(), chain.feature)?;
-        *bounds = bounds.union(chain.entry.bounds);
         chain.opens_ring = self.ring.is_none().into();
         let (start, number) = *self.ring.get_or_insert((chain.points[0], self.vertices));
         chain.numbers = [self.vertices, self.vertices + u64::from(chain.edges)];
-        self.vertices = chain.numbers[1];
         if chain.points().last() == Some(&start) {
             (chain.numbers[1], self.ring) = (number, None);
         }
+        self.push(chain, bounds)
+    }
+
+    #[inline]
+    fn push(&mut self, chain: Chain, bounds: &mut Rectangle) -> Result<()> {
+        check_size(chain.entry.bounds.magnitude(), chain.feature)?;
+        *bounds = bounds.union(chain.entry.bounds);
+        self.vertices += u64::from(chain.edges);
         self.dealer.push(0, chain)
     }
 

@@ -164,6 +164,9 @@ impl Job<'_> {
         if self.queries.settled {
             check_same_reference(self.inputs, [&loaded.layer, &self.queries.layer])?;
         }
+        if options.tolerance > 0.0 && loaded.layer.crs.as_ref().is_some_and(|crs| crs.is_geographic() == Some(true)) {
+            context.warn("the CRS is geographic, so --tolerance is in degrees, not metres");
+        }
         self.shaper.lay_out(self.table.as_ref().map(|(_, encoder)| *encoder), options.count, Z::HAS_HEIGHTS);
         let mut results = Results::new(context, self.table.as_ref(), &self.shaper, loaded.features)?;
         let search = Search { context, zones, options, reader: &self.reader, shaper: &self.shaper };

@@ -8,7 +8,7 @@ use super::table::{Shaper, next_overlap};
 use super::walk::{Figure, LONG_WAY, Stretch, Walk};
 use crate::error::{Error, Result};
 use crate::format::attributes::select_columns;
-use crate::format::{Crs, Kind, Layout};
+use crate::format::{Crs, Kind};
 use crate::geom::ellipsoid::Ellipsoid;
 use crate::geom::exact_sum::ExactSum;
 use crate::grid::{Cell, Chain, ChainLoader, Loaded, Partition, Purpose, Rectangle, SECOND_LAYER};
@@ -124,14 +124,10 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
 
 fn open(context: &Context, input: &Input, with_attributes: bool) -> Result<Source> {
     let (source, _) = input.open(context, with_attributes)?;
-    let refusal = match (source.layer.kind, source.layer.layout) {
-        (Kind::Polygons, Layout::Chained) => return if with_attributes { source.settle() } else { Ok(source) },
-        (Kind::Polygons, Layout::Loose) => {
-            Error::usage("crosstab follows rings, and these rays are loose").remedy("give the chained layer")
-        }
-        (Kind::Mesh, _) => Error::usage("crosstab is for polygons, and this is a mesh"),
-    };
-    Err(refusal.in_file(input.name()))
+    if source.layer.kind == Kind::Mesh {
+        return Err(Error::usage("crosstab is for polygons, and this is a mesh").in_file(input.name()));
+    }
+    if with_attributes { source.settle() } else { Ok(source) }
 }
 
 fn figure(context: &Context, crs: Option<&Crs>, layers: [(&Input, &Loaded); 2]) -> Result<Figure> {

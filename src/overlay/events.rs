@@ -4,6 +4,8 @@
 //! starts outside all others with its own inside on the right, and has an event at its first vertex
 //! for each feature of which that is not true. Several cells may find the same event.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::Result;
@@ -162,24 +164,38 @@ impl Finder<'_> {
         Ok(())
     }
 
+    /// Looks only at the ring's own feature and the other layer, however many others lie here.
     fn start_of_ring(&mut self, chain: &Chain, leaf: &Leaf, cover: &mut Vec<u32>) -> Result<()> {
-        let (first, own) = (chain.vertices(0), chain.feature());
-        let (start, is_foreign) = (first[0].point, |feature: u32| (feature ^ own) & SECOND_LAYER != 0);
-        self.tree.cover(leaf, start, cover);
-        cover.retain(|&feature| is_foreign(feature));
-        cover.extend(leaf.cover.binary_search(&own).map(|_| own));
-        let around = Rectangle::of([leaf.reference, start]);
-        for entry in leaf.entries.iter().filter(|entry| entry.bounds.meets(&around)) {
-            let other = self.tree.item(entry);
-            let toggles = |&edge: &usize| match other.feature() {
-                feature if feature == own => bars_left_side(leaf.reference, first, other.vertices(edge)),
-                // Seen from the second layer, which is moved forward, the first is moved back.
-                feature => own < SECOND_LAYER && is_foreign(feature) && parts_the_moves(start, other.edge(edge)),
-            };
-            let near = entry.edges().filter(|&edge| Rectangle::of(other.edge(edge)).meets(&around));
-            cover.extend(near.filter(toggles).map(|_| other.feature()));
+        let (tree, first, own) = (self.tree, chain.vertices(0), chain.feature());
+        let (start, foreign) =
+            (first[0].point, if own < SECOND_LAYER { SECOND_LAYER..u32::MAX } else { 0..SECOND_LAYER });
+        let path = [leaf.reference, start];
+        let around = Rectangle::of(path);
+        cover.clear();
+        for features in [own..own + 1, foreign] {
+            cover.extend(within(&leaf.cover, &features, |&feature| feature));
+            let entries = within(&leaf.entries, &features, |entry| tree.item(entry).feature());
+            for entry in entries.iter().filter(|entry| entry.bounds.meets(&around)) {
+                let other = tree.item(entry);
+                let toggles = |&at: &usize| {
+                    if other.feature() == own {
+                        return bars_left_side(leaf.reference, first, other.vertices(at));
+                    }
+                    // Seen from the second layer, which is moved forward, the first is moved back.
+                    let edge = other.edge(at);
+                    crosses_when_moved(path, edge) != (own < SECOND_LAYER && parts_the_moves(start, edge))
+                };
+                let near = entry.edges().filter(|&at| Rectangle::of(other.edge(at)).meets(&around));
+                cover.extend(near.filter(toggles).map(|_| other.feature()));
+            }
         }
         cancel_pairs(cover);
         cover.iter().try_for_each(|&feature| self.push(Event::new(first, start.into(), u64::MAX, feature)))
     }
+}
+
+/// Of things in the order of their features, those of some features.
+fn within<'a, T>(sorted: &'a [T], features: &Range<u32>, feature: impl Fn(&T) -> u32) -> &'a [T] {
+    let [start, end] = [features.start, features.end].map(|end| sorted.partition_point(|it| feature(it) < end));
+    &sorted[start..end]
 }

@@ -113,10 +113,7 @@ fn the_grid_gives_the_same_bytes_from_disk() {
         let summary = within_budget(&folder, &format!("{line} -o least.parquet"));
         assert!(summary["spilled_bytes"].as_u64() > Some(0));
         assert_eq!(summary[key].as_f64(), Some(expected));
-        assert_eq!(
-            folder.run(&format!("{line} -o most.parquet --overwrite --threads 3 --memory 2G"))["spilled_bytes"],
-            0
-        );
+        assert_eq!(folder.run(&format!("{line} -o most.parquet --threads 3 --memory 2G"))["spilled_bytes"], 0);
         assert!(folder.read("least.parquet") == folder.read("most.parquet"), "{line}");
     }
 }

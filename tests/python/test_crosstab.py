@@ -20,10 +20,12 @@ def crosstab(rayfold, *args):
     return summary, pq.read_table(rayfold.folder / "pairs.parquet").to_pylist()
 
 
-def check_exactly(rayfold, a, b):
+def check_exactly(rayfold, a, b, loose=False):
     write_wkt(rayfold.folder / "a.wkt", a)
     write_wkt(rayfold.folder / "b.wkt", b)
-    summary, rows = crosstab(rayfold, "a.wkt", "b.wkt")
+    for name in "ab" if loose else "":
+        rayfold("convert", f"{name}.wkt", f"{name}.rays", "--layout", "loose", "--shuffle", 1)
+    summary, rows = crosstab(rayfold, *(f"{name}.{'rays' if loose else 'wkt'}" for name in "ab"))
     boxes = [
         [shapely.MultiPoint([point for ring in it for point in ring]).envelope for it in layer] for layer in (a, b)
     ]
@@ -47,6 +49,12 @@ def test_degenerate_rings_match_exact_rationals(rayfold, seed, count, size, reac
     random = np.random.default_rng([seed, count])
     a, b = (random_layer(random, count, size, reach, place=PLACES[place]) for _ in range(2))
     check_exactly(rayfold, a, b + a[:3])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_loose_rays_match_exact_rationals(rayfold, seed):
+    random = np.random.default_rng(seed)
+    check_exactly(rayfold, *(random_layer(random, 30, 8, 4) for _ in range(2)), loose=True)
 
 
 def test_rings_of_many_chains_that_cross_themselves(rayfold):
