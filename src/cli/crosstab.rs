@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use rayfold::{CrosstabOptions, Format, Result, Settings};
+use rayfold::{CrosstabOptions, Result, Settings};
 
-use super::options::{ReadOptions, SecondInput};
+use super::options::{ReadOptions, SecondInput, TableOptions};
 use super::summary::{Summary, number};
 
 /// Gives the area of every overlapping pair of features of two layers
@@ -20,12 +20,8 @@ pub struct Crosstab {
     /// The second layer
     #[arg(value_name = "B")]
     b: PathBuf,
-    /// Table with a row for each pair: .csv, .parquet or .jsonl; - is standard output
-    #[arg(short, long, value_name = "TABLE")]
-    output: Option<PathBuf>,
-    /// Format of the table [default: told from its name]
-    #[arg(long, value_name = "FORMAT", requires = "output")]
-    to: Option<Format>,
+    #[command(flatten)]
+    table: TableOptions,
     /// Attributes of either layer to copy into the table; a.COL and b.COL say which
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     keep: Vec<String>,
@@ -44,7 +40,7 @@ pub struct Crosstab {
 impl Crosstab {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = CrosstabOptions::default();
-        (options.table, options.table_format, options.keep) = (self.output, self.to, self.keep);
+        (options.table, options.table_format, options.keep) = (self.table.output, self.table.to, self.keep);
         (options.interpolate, options.geodesic) = (self.interpolate, self.geodesic);
         let a = self.read.input(vec![self.a]);
         let found = rayfold::crosstab(&a, &self.second.input(&a, self.b), &options, settings)?;

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use rayfold::{Format, LocateOptions, Result, Settings};
+use rayfold::{LocateOptions, Result, Settings};
 
-use super::options::{ReadOptions, SecondInput};
+use super::options::{ReadOptions, SecondInput, TableOptions};
 use super::summary::Summary;
 
 /// Tells which polygons or solids each point is in, or the height of a terrain under it
@@ -21,12 +21,8 @@ pub struct Locate {
     /// A layer of points, or CSV or Parquet with columns of coordinates; - is standard input
     #[arg(value_name = "POINTS")]
     points: PathBuf,
-    /// Table with a row for each point and feature: .csv, .parquet or .jsonl; - is standard output
-    #[arg(short, long, value_name = "TABLE")]
-    output: Option<PathBuf>,
-    /// Format of the table [default: told from its name]
-    #[arg(long, value_name = "FORMAT", requires = "output")]
-    to: Option<Format>,
+    #[command(flatten)]
+    table: TableOptions,
     /// Attributes of either input to copy into the table; zone.COL and point.COL say which
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     keep: Vec<String>,
@@ -57,7 +53,7 @@ pub struct Locate {
 impl Locate {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = LocateOptions::default();
-        (options.table, options.table_format, options.keep) = (self.output, self.to, self.keep);
+        (options.table, options.table_format, options.keep) = (self.table.output, self.table.to, self.keep);
         (options.count, options.one_owner, options.tolerance) = (self.count, self.one_owner, self.tolerance);
         (options.x, options.y, options.z) = (self.x, self.y, self.z);
         let zones = self.read.input(vec![self.zones]);

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use rayfold::{Format, Group, MeasureOptions, Measures, MeshMeasures, PolygonMeasures, Result, Settings};
+use rayfold::{Group, MeasureOptions, Measures, MeshMeasures, PolygonMeasures, Result, Settings};
 
-use super::options::ReadOptions;
+use super::options::{ReadOptions, TableOptions};
 use super::summary::{Summary, number, numbers};
 
 const GROUPS_SHOWN: usize = 20;
@@ -20,12 +20,8 @@ pub struct Measure {
     /// Files to read as one layer; - is standard input
     #[arg(required = true, value_name = "IN")]
     inputs: Vec<PathBuf>,
-    /// Table with a row for each feature or group: .csv, .parquet or .jsonl; - is standard output
-    #[arg(short, long, value_name = "TABLE")]
-    output: Option<PathBuf>,
-    /// Format of the table [default: told from its name]
-    #[arg(long, value_name = "FORMAT", requires = "output")]
-    to: Option<Format>,
+    #[command(flatten)]
+    table: TableOptions,
     /// Attributes to copy into the table
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     keep: Vec<String>,
@@ -45,7 +41,8 @@ pub struct Measure {
 impl Measure {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = MeasureOptions::default();
-        (options.table, options.table_format, options.keep, options.by) = (self.output, self.to, self.keep, self.by);
+        (options.table, options.table_format, options.keep, options.by) =
+            (self.table.output, self.table.to, self.keep, self.by);
         (options.geodesic, options.datum) = (self.geodesic, self.datum);
         let measured = rayfold::measure(&self.read.input(self.inputs), &options, settings)?;
         let mut summary = Summary::new(&measured, &measured.report, options.table.as_deref());

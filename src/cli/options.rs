@@ -54,6 +54,16 @@ fn parse_size(text: &str) -> Result<u64, String> {
 }
 
 #[derive(Args)]
+pub struct TableOptions {
+    /// Table of the results: .csv, .parquet or .jsonl; - is standard output
+    #[arg(short, long, value_name = "TABLE")]
+    pub output: Option<PathBuf>,
+    /// Format of the table [default: told from its name]
+    #[arg(long, value_name = "FORMAT", requires = "output")]
+    pub to: Option<Format>,
+}
+
+#[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub struct ReadOptions {
     /// Format of the input [default: told from its content, then its name]
@@ -82,7 +92,7 @@ impl ReadOptions {
     }
 }
 
-/// Where two inputs are read, `--from`, `--layer` and `--weld` are about the first.
+// Where two inputs are read, `--from`, `--layer` and `--weld` are about the first.
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub struct SecondInput {

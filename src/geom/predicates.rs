@@ -93,9 +93,12 @@ pub(crate) fn bars_left_side(from: Point, first: [Vertex; 2], edge: [Vertex; 2])
     };
     if edge[0].number == start.number {
         !is_left_of(next)
+    } else if [edge[0].number, edge[1].number] == [next.number, start.number] {
+        // A ring of two edges has the same on both sides, so this undoes the first one's say.
+        !is_left_of(next)
     } else if edge[1].number == start.number {
         let side = is_left_of(next);
-        edge[0].number != next.number && is_left_of(edge[0]) == side && turns_left([start, edge[0], next]) != side
+        is_left_of(edge[0]) == side && turns_left([start, edge[0], next]) != side
     } else {
         is_left_of(edge[0]) != is_left_of(edge[1])
             && is_left_when_moved([edge[0].point, edge[1].point], from, 1.0) != turns_left([edge[0], edge[1], start])
