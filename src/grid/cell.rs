@@ -131,6 +131,10 @@ impl Cell {
         self.bounds.holds(point) && self.slants.iter().all(|(cut, side)| cut.side(point) == *side)
     }
 
+    pub(super) fn is_box(&self) -> bool {
+        self.slants.is_empty()
+    }
+
     /// One side of a cut, still with no cover. `None` if it is too thin to find a point in.
     pub(super) fn half(&self, cut: Cut, side: usize) -> Option<Self> {
         let mut half = Self { slants: self.slants.clone(), cover: Vec::new(), ..*self };

@@ -17,37 +17,41 @@ pub(super) struct Raster {
 }
 
 impl Raster {
-    /// Makes about `count` squares. `cover_of` gives the features around a point, where it can.
-    pub fn new<T: Item>(
-        items: &[T],
-        bounds: &Rectangle,
-        margin: f64,
-        count: usize,
-        mut cover_of: impl FnMut(Point, &mut Vec<u32>) -> bool,
-    ) -> Self {
+    /// Makes about `count` squares, and notes which have items near. It answers once it is filled.
+    pub fn new<T: Item>(items: &[T], bounds: &Rectangle, margin: f64, count: usize) -> Self {
+        if count == 0 {
+            return Self::default();
+        }
         let extent = [0, 1].map(|axis| (bounds.high[axis] - bounds.low[axis]).max(1e-90));
         let width = ((count as f64 * extent[0] / extent[1]).sqrt() as usize).clamp(1, count);
         let size = [width, count / width];
         let scale = [0, 1].map(|axis| size[axis] as f64 / extent[axis]);
-        let mut raster = Self { origin: bounds.low, scale, size, squares: Vec::new() };
-        let (mut squares, mut cover) = (raster.count_boxes(items, margin), Vec::new());
-        for (row, squares) in squares.chunks_mut(width).enumerate() {
+        let empty = Self { origin: bounds.low, scale, size, squares: Vec::new() };
+        Self { squares: empty.count_boxes(items, margin), ..empty }
+    }
+
+    /// `cover_of` gives the features around a point, where it can. Unless the cell `is_box`, there
+    /// may be edges in the raster that it does not hold.
+    pub fn filled(mut self, is_box: bool, mut cover_of: impl FnMut(Point, &mut Vec<u32>) -> bool) -> Self {
+        let (mut squares, mut cover) = (std::mem::take(&mut self.squares), Vec::new());
+        let mut below: &[u32] = &[];
+        for (row, squares) in squares.chunks_mut(self.size[0].max(1)).enumerate() {
             let mut start = 0;
-            // Nothing parts neighbours that have no edge, so one point speaks for a whole run of them.
+            // Nothing parts neighbours that have no edge, so one point speaks for all that are joined.
             for run in squares.chunk_by_mut(|a, b| (*a == 0) == (*b == 0)) {
-                let square = [start + run.len() / 2, row];
-                let centre = [0, 1].map(|axis| bounds.low[axis] + (square[axis] as f64 + 0.5) / scale[axis]);
-                let is_known = run[0] == 0 && raster.square(centre) == square && cover_of(centre, &mut cover);
-                run.fill(if is_known && cover.len() < 2 {
-                    cover.first().copied().unwrap_or(UNCOVERED)
-                } else {
-                    UNKNOWN
-                });
-                start += run.len();
+                let (columns, square) = (start..start + run.len(), [start + run.len() / 2, row]);
+                start = columns.end;
+                let inherited = || below.get(columns).filter(|_| is_box)?.iter().copied().find(|&it| it != UNKNOWN);
+                let searched = || {
+                    let centre = [0, 1].map(|axis| self.origin[axis] + (square[axis] as f64 + 0.5) / self.scale[axis]);
+                    let is_known = self.square(centre) == square && cover_of(centre, &mut cover) && cover.len() < 2;
+                    is_known.then(|| cover.first().copied().unwrap_or(UNCOVERED))
+                };
+                run.fill(if run[0] == 0 { inherited().or_else(searched).unwrap_or(UNKNOWN) } else { UNKNOWN });
             }
+            below = squares;
         }
-        raster.squares = squares;
-        raster
+        Self { squares, ..self }
     }
 
     /// It never decreases with a coordinate, so a box lies between the squares of its corners.

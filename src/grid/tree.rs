@@ -17,7 +17,7 @@ const DEEPEST: usize = 200;
 const CUT_BYTES: usize = 2 * size_of::<Node>() + 64;
 /// A cell with more entries is cut, and with twice as many even where that takes some search.
 const CROWD: usize = 16;
-const MOST_SQUARES: usize = 1 << 20;
+const MOST_SQUARES: usize = 4 << 20;
 const PARALLEL_ENTRIES: usize = 8 << 10;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -58,17 +58,19 @@ impl<'a, T: Item> Tree<'a, T> {
         bytes: usize,
         pool: Option<&ThreadPool>,
     ) -> Self {
-        let entries: Vec<Entry> = items.iter().zip(0..).map(|(own, item)| Entry { item, ..own.entry() }).collect();
-        let free = bytes.saturating_sub(2 * size_of_val(&entries[..]));
+        let free = bytes.saturating_sub(2 * items.len() * size_of::<Entry>());
         let squares = if purpose == Purpose::Points { (8 * items.len()).min(free / 16).min(MOST_SQUARES) } else { 0 };
         let room = (free - 4 * squares).min(items.len() << 11);
-        let root = grow(&Divider { items, margin }, pool, cell.clone(), entries, room, 0);
+        let root = || {
+            let entries = items.iter().zip(0..).map(|(own, item)| Entry { item, ..own.entry() }).collect();
+            grow(&Divider { items, margin }, pool, cell.clone(), entries, room, 0)
+        };
+        let raster = || Raster::new(items, &cell.bounds, margin, squares);
+        let (root, raster) = pool.map_or_else(|| (root(), raster()), |pool| pool.join(root, raster));
         let mut tree = Self { items, cell, root, raster: Raster::default() };
-        if squares > 0 {
-            tree.raster = Raster::new(items, &cell.bounds, margin, squares, |point, cover| {
-                tree.leaf(point).map(|leaf| tree.cover(leaf, point, cover)).is_some()
-            });
-        }
+        tree.raster = raster.filled(cell.is_box(), |point, cover| {
+            tree.leaf(point).map(|leaf| tree.cover(leaf, point, cover)).is_some()
+        });
         tree
     }
 

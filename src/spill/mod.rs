@@ -4,6 +4,7 @@
 //! depend on whether they did.
 
 mod array;
+mod huge_pages;
 mod piles;
 mod sort;
 mod spool;

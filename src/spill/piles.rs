@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
-use super::Spool;
+use super::{Spool, huge_pages};
 use crate::error::Result;
 use crate::pipeline::Context;
 
@@ -40,6 +40,7 @@ impl<T: Pod> Dealer<T> {
 
     #[inline]
     pub fn push(&mut self, pile: usize, record: T) -> Result<()> {
+        huge_pages::reserve(&mut self.piles[pile].0);
         self.piles[pile].0.push(record);
         match self.room {
             0 if self.piles[pile].0.len() >= self.buffered => self.write(pile),
