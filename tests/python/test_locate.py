@@ -100,7 +100,8 @@ def test_columns_of_coordinates(rayfold, tmp_path):
 
 def test_a_solid_with_a_cavity_and_vertices_of_high_degree(rayfold, tmp_path):
     corners = np.array([(1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)])
-    outer = trimesh.Trimesh(4 * corners).convex_hull.subdivide().subdivide()
+    faces = [(x, y, z) if (x + y + z) % 2 == 0 else (z, y, x) for x in (0, 1) for y in (2, 3) for z in (4, 5)]
+    outer = trimesh.Trimesh(4 * corners, faces).subdivide().subdivide()
     cavity = trimesh.creation.box(extents=(2, 2, 2))
     cavity.invert()
     (outer + cavity).export(tmp_path / "solid.ply")
