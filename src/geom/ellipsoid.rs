@@ -41,6 +41,11 @@ struct Parallel {
     zone: f64,
 }
 
+/// Whether these are degrees of longitude and latitude. Reprojected data often overshoots a pole by rounding.
+pub(crate) fn is_on_earth([longitude, latitude]: [f64; 2]) -> bool {
+    longitude.abs() <= 720.0 && latitude.abs() <= 90.0 + 1e-9
+}
+
 /// `to - from`, the short way round, without the rounding that a jump across the antimeridian brings.
 fn longitude_step(from: f64, to: f64) -> f64 {
     if (to - from).abs() <= 180.0 {

@@ -1,5 +1,7 @@
 //! Plain questions about one ring, given as columns.
 
+use super::predicates::turn;
+
 /// Twice the signed area swept from `anchor` along the chain of points: positive anticlockwise.
 ///
 /// Measuring from a point of the ring keeps map coordinates from cancelling the digits away.
@@ -33,8 +35,7 @@ pub(crate) fn crossing(point: [f64; 2], from: [f64; 2], to: [f64; 2]) -> Crossin
     if point[1] < low[1] || point[1] > high[1] || point[0] > low[0].max(high[0]) {
         return Crossing::Misses;
     }
-    let coord = |[x, y]: [f64; 2]| robust::Coord { x, y };
-    let side = robust::orient2d(coord(low), coord(high), coord(point));
+    let side = turn(low, high, point);
     if side == 0.0 && point[0] >= low[0].min(high[0]) {
         Crossing::Touches
     } else if side > 0.0 && point[1] < high[1] {

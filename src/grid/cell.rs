@@ -59,6 +59,10 @@ impl Rectangle {
         Self { low: self.low.map(|low| low - by), high: self.high.map(|high| high + by) }
     }
 
+    pub fn is_empty(&self) -> bool {
+        !self.meets(self)
+    }
+
     pub fn centre(&self) -> Point {
         [0, 1].map(|axis| self.low[axis].midpoint(self.high[axis]))
     }
@@ -122,7 +126,7 @@ pub(crate) struct Cell {
 impl Cell {
     /// A cell around all items. Its highest corner, once moved, is outside every feature.
     pub fn around(bounds: Rectangle, margin: f64) -> Self {
-        let bounds = if bounds.meets(&bounds) { bounds.grown(2.0 * margin) } else { Rectangle::zeroed() };
+        let bounds = if bounds.is_empty() { Rectangle::zeroed() } else { bounds.grown(2.0 * margin) };
         Self { bounds, slants: Vec::new(), reference: bounds.high, cover: Vec::new() }
     }
 

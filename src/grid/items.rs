@@ -23,6 +23,10 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
+    pub(super) fn of_all<T: Item>(items: &[T]) -> Vec<Self> {
+        items.iter().zip(0..).map(|(own, item)| Self { item, ..own.entry() }).collect()
+    }
+
     #[inline(always)]
     pub fn edges(&self) -> impl Iterator<Item = usize> + use<> {
         let mut mask = self.mask;

@@ -177,7 +177,7 @@ impl Closure {
     }
 
     fn of(triangle: &Triangle) -> Self {
-        let hashes = triangle.corners.map(|corner| hash_point(corner.map(|value| value + 0.0)));
+        let hashes = triangle.corners.map(hash_point);
         let hash = |salt: u64| {
             let ends = (0..3).map(|at| [hashes[at], hashes[(at + 1) % 3]]).filter(|[from, to]| from != to);
             ends.fold(0, |all, [from, to]| all ^ scramble(from.wrapping_add(to) ^ salt))

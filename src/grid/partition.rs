@@ -96,7 +96,7 @@ impl<T: Item> Partition<T> {
         let wanted = fitting.min(LARGEST_CELL_BYTES / size_of::<T>());
         let step = count.div_ceil(SAMPLE).max(1);
         let sample = if count > wanted { items.sample(step)? } else { Vec::new() };
-        let entries: Vec<Entry> = sample.iter().zip(0..).map(|(own, item)| Entry { item, ..own.entry() }).collect();
+        let entries = Entry::of_all(&sample);
         let (most, mut piles) = ((wanted * 2 / 3 / step).max(SAMPLE / FAN_OUT), 0);
         let mut plan = Plan::new(&Divider { items: &sample, margin: self.margin }, cell, &entries, most, &mut piles);
         drop((sample, entries));

@@ -61,10 +61,7 @@ impl<'a, T: Item> Tree<'a, T> {
         let free = bytes.saturating_sub(2 * items.len() * size_of::<Entry>());
         let squares = if purpose == Purpose::Points { (8 * items.len()).min(free / 16).min(MOST_SQUARES) } else { 0 };
         let room = (free - 4 * squares).min(items.len() << 11);
-        let root = || {
-            let entries = items.iter().zip(0..).map(|(own, item)| Entry { item, ..own.entry() }).collect();
-            grow(&Divider { items, margin }, pool, cell.clone(), entries, room, 0)
-        };
+        let root = || grow(&Divider { items, margin }, pool, cell.clone(), Entry::of_all(items), room, 0);
         let raster = || Raster::new(items, &cell.bounds, margin, squares);
         let (root, raster) = pool.map_or_else(|| (root(), raster()), |pool| pool.join(root, raster));
         let mut tree = Self { items, cell, root, raster: Raster::default() };

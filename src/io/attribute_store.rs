@@ -8,7 +8,7 @@ use arrow_select::concat::concat;
 use arrow_select::take::take;
 
 use crate::error::Result;
-use crate::format::attributes::find_column;
+use crate::format::attributes::{arrays_of, find_column};
 use crate::format::{Block, Compression, decode_attributes, encode_attributes};
 use crate::pipeline::Context;
 use crate::spill::Spool;
@@ -27,12 +27,7 @@ pub(crate) struct Frames(Vec<(u64, Vec<u8>)>);
 impl Chooser {
     /// The kept columns of a block's rows.
     pub fn columns(&self, block: &Block) -> Vec<ArrayRef> {
-        let column = |field: &Arc<_>| {
-            let found = |batch: &RecordBatch| Some(batch.column(find_column(batch.schema_ref(), field, 0)?).clone());
-            let null = || new_null_array(field.data_type(), block.features.len());
-            block.attributes.as_ref().and_then(found).unwrap_or_else(null)
-        };
-        self.0.fields().iter().map(column).collect()
+        arrays_of(&self.0, block.attributes.as_ref(), block.features.len())
     }
 
     pub fn encode(&self, block: &Block) -> Result<Frames> {

@@ -40,7 +40,7 @@ use formats::{FileName, Wrapper};
 pub use input::Input;
 pub(crate) use iterators::{from_faces, from_polygons};
 pub(crate) use points::{Axes, PointReader};
-pub(crate) use reading::{Reading, distinct_names};
+pub(crate) use reading::{Reading, distinct_names, with_distinct_names};
 pub(crate) use replay::BlockSpool;
 use scanner::Scanner;
 pub(crate) use source::{Emit, Feed, Source};

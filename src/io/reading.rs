@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use arrow_schema::Field;
+
 use super::Axes;
 use super::text::Encoding;
 use crate::error::{Error, Result};
@@ -74,4 +76,10 @@ pub(crate) fn distinct_names(names: impl IntoIterator<Item = String>) -> Vec<Str
         candidates.find(|name| taken.insert(name.to_lowercase())).unwrap_or_default()
     };
     names.into_iter().enumerate().map(distinct).collect()
+}
+
+/// The fields with [`distinct_names`]. Of two with one name, the later gives way.
+pub(crate) fn with_distinct_names(fields: Vec<Field>) -> Vec<Field> {
+    let names = distinct_names(fields.iter().map(|field| field.name().clone()));
+    fields.into_iter().zip(names).map(|(field, name)| field.with_name(name)).collect()
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_schema::{Field, Schema, SchemaRef};
 
-use super::{Input, distinct_names};
+use super::{Input, with_distinct_names};
 use crate::error::{Error, Result};
 use crate::format::Layer;
 use crate::format::attributes::select_columns;
@@ -69,9 +69,6 @@ impl KeptColumns {
                 fields.push(field.as_ref().clone().with_name(name).with_nullable(true));
             }
         }
-        let names = distinct_names(fields.iter().map(|field| field.name().clone()));
-        Arc::new(Schema::new(
-            fields.into_iter().zip(names).map(|(field, name)| field.with_name(name)).collect::<Vec<_>>(),
-        ))
+        Arc::new(Schema::new(with_distinct_names(fields)))
     }
 }

@@ -87,7 +87,7 @@ fn sample(triangle: &Triangle, point: Point) -> Option<(f64, u64)> {
     let nearest = (0..3).max_by(|&a, &b| areas[a].abs().total_cmp(&areas[b].abs()))?;
     let base = triangle.corners[nearest][2];
     let rise: f64 = areas.iter().zip(triangle.corners).map(|(area, corner)| area * (corner[2] - base)).sum();
-    let hash = |corner: usize| hash_point([plan[corner % 3][0] + 0.0, plan[corner % 3][1] + 0.0, 0.0]);
+    let hash = |corner: usize| hash_point([plan[corner % 3][0], plan[corner % 3][1], 0.0]);
     let edges =
         (0..3).filter(|&corner| areas[corner] == 0.0).map(|at| scramble(hash(at + 1).wrapping_add(hash(at + 2))));
     Some((base + rise / areas.iter().sum::<f64>(), edges.fold(0, |all, edge| all ^ edge)))

@@ -6,7 +6,7 @@ use super::results::PolygonMeasures;
 use super::sums::{Powers, Sums};
 use crate::error::{Error, Result};
 use crate::format::{Block, Geometry};
-use crate::geom::ellipsoid::Ellipsoid;
+use crate::geom::ellipsoid::{Ellipsoid, is_on_earth};
 use crate::geom::vector::Vector;
 
 /// Of a ring under way: the degrees of longitude that it has covered.
@@ -23,11 +23,8 @@ impl Geodesic {
     }
 
     fn ring(&self, x: &[f64], y: &[f64]) -> Result<Sums<WIDTH>> {
-        // Data that was reprojected often overshoots a pole by rounding.
-        let is_on_earth = |x: f64, y: f64| {
-            (x * self.degrees_per_unit).abs() <= 720.0 && (y * self.degrees_per_unit).abs() <= 90.0 + 1e-9
-        };
-        if let Some((x, y)) = x.iter().zip(y).find(|(x, y)| !is_on_earth(**x, **y)) {
+        let in_degrees = |x: f64, y: f64| [x, y].map(|value| value * self.degrees_per_unit);
+        if let Some((x, y)) = x.iter().zip(y).find(|(x, y)| !is_on_earth(in_degrees(**x, **y))) {
             return Err(Error::bad(format!("({x}, {y}) is no longitude and latitude"))
                 .remedy("leave out --geodesic for projected coordinates"));
         }

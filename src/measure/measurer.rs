@@ -19,7 +19,7 @@ pub(super) fn floats<T>(rows: &[T], value: impl Fn(&T) -> Option<f64>) -> ArrayR
 
 pub(super) trait Measurer<const N: usize>: Sync {
     const POWERS: Powers;
-    type Row: Into<Measures>;
+    type Row: Copy + Into<Measures>;
 
     /// Passes on the sums of each feature of a chained block, or of each run of like loose records.
     fn visit(&self, block: Block, each: impl FnMut(u64, Sums<N>)) -> Result<()>;

@@ -7,6 +7,7 @@ use std::cmp::Ordering;
 
 use super::sums::{Mover, Sums, Tally};
 use crate::error::{Result, refuse};
+use crate::geom::expansion::two_sum;
 use crate::pipeline::{Context, Share};
 use crate::spill::{Record, Sorted, Sorter, Spool};
 
@@ -41,9 +42,8 @@ impl<const N: usize> Slot<N> {
         let Some(sums) = &mut self.sums else { return self.sums = Some(*more) };
         let terms = mover.moved(more, sums.origin);
         for ((value, error), term) in sums.values.iter_mut().zip(&mut self.errors).zip(terms) {
-            let sum = *value + term;
-            let share = sum - *value;
-            (*error, *value) = (*error + ((*value - (sum - share)) + (term - share)), sum);
+            let [sum, lost] = two_sum(*value, term);
+            (*value, *error) = (sum, *error + lost);
         }
         sums.tally.add(&more.tally);
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Int64Array, RecordBatch, new_null_array};
+use arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use arrow_schema::{Field, Schema, SchemaRef};
 
 use super::MeasureOptions;
@@ -11,9 +11,9 @@ use super::pass::Pass;
 use super::results::Group;
 use super::sums::{Sums, Total};
 use crate::error::{Error, Result};
-use crate::format::attributes::{ColumnType, Value, array_of, field, find_column, select_columns, views};
+use crate::format::attributes::{ColumnType, Value, array_of, arrays_of, field, select_columns, views};
 use crate::format::{Layer, limit};
-use crate::io::{EncodedRows, TableEncoder, TableWriter, Target, distinct_names};
+use crate::io::{EncodedRows, TableEncoder, TableWriter, Target, with_distinct_names};
 use crate::pipeline::{Context, Share};
 use crate::spill::{Keyed, Sorter};
 
@@ -60,8 +60,7 @@ impl Shaper {
                 .map(|own| if is_grouped { field(own.name(), key_type(own)) } else { own.as_ref().clone() }),
         );
         // Where an attribute has the name of a measure, it is the attribute that gives way.
-        let names = distinct_names(fields.iter().map(|field| field.name().clone()));
-        let mut fields: Vec<Field> = fields.into_iter().zip(names).map(|(field, name)| field.with_name(name)).collect();
+        let mut fields = with_distinct_names(fields);
         fields.rotate_right(if is_grouped { chosen.fields().len() } else { 0 });
         Ok(Self { chosen, is_grouped, schema: Arc::new(Schema::new(fields)), encoder })
     }
@@ -94,11 +93,7 @@ impl Shaper {
         let mut arrays: Vec<ArrayRef> =
             vec![Arc::new(Int64Array::from_iter_values(positions.map(|position| position as i64)))];
         arrays.extend(M::columns(&rows).into_iter().map(|(_, array)| array));
-        arrays.extend(self.chosen.fields().iter().map(|field| {
-            let array =
-                attributes.and_then(|batch| Some(batch.column(find_column(batch.schema_ref(), field, 0)?).clone()));
-            array.unwrap_or_else(|| new_null_array(field.data_type(), rows.len()))
-        }));
+        arrays.extend(arrays_of(&self.chosen, attributes, rows.len()));
         Ok(Digest::Rows(encoder.encode(RecordBatch::try_new(self.schema.clone(), arrays)?)))
     }
 
@@ -178,8 +173,9 @@ impl Results {
                 let (sums, key) = (Sums::<N>::from_bytes(&group.payload), &group.payload[Sums::<N>::BYTES..]);
                 let key: Vec<Option<String>> = serde_json::from_slice(key).map_err(Error::bad)?;
                 bytes += key.iter().flatten().map(String::len).sum::<usize>();
-                groups.push(Group { key, features: group.number, total: pass.measurer.row(&sums).into() });
-                rows.push(pass.measurer.row(&sums));
+                let row = pass.measurer.row(&sums);
+                groups.push(Group { key, features: group.number, total: row.into() });
+                rows.push(row);
             }
             if let Some((table, encoder)) = self.table.as_mut().zip(pass.shaper.encoder) {
                 table.write(encoder.encode(pass.shaper.group_rows::<M, N>(&groups, &rows)?))?;

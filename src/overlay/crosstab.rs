@@ -9,7 +9,7 @@ use super::walk::{Figure, LONG_WAY, Stretch, Walk};
 use crate::error::{Error, Result};
 use crate::format::attributes::select_columns;
 use crate::format::{Crs, Kind};
-use crate::geom::ellipsoid::Ellipsoid;
+use crate::geom::ellipsoid::{Ellipsoid, is_on_earth};
 use crate::geom::exact_sum::ExactSum;
 use crate::grid::{Cell, Chain, ChainLoader, Loaded, Partition, Purpose, Rectangle, SECOND_LAYER};
 use crate::io::{
@@ -135,9 +135,9 @@ fn figure(context: &Context, crs: Option<&Crs>, layers: [(&Input, &Loaded); 2]) 
     if crs.is_none() {
         context.warn("the inputs have no CRS, so they are taken for longitude and latitude on WGS 84");
     }
-    let earth = Rectangle::of([-1.0, 1.0].map(|sign| [720.0, 90.0 + 1e-9].map(|most| sign * most / degrees)));
-    for (input, Loaded { bounds, .. }) in layers.into_iter().filter(|(_, it)| it.bounds.meets(&it.bounds)) {
-        if let Some([x, y]) = [bounds.low, bounds.high].into_iter().find(|corner| !earth.holds(*corner)) {
+    let is_off_earth = |corner: &[f64; 2]| !is_on_earth(corner.map(|value| value * degrees));
+    for (input, Loaded { bounds, .. }) in layers.into_iter().filter(|(_, it)| !it.bounds.is_empty()) {
+        if let Some([x, y]) = [bounds.low, bounds.high].into_iter().find(is_off_earth) {
             return Err(Error::bad(format!("its bounds reach ({x}, {y}), which is no longitude and latitude"))
                 .in_file(input.name())
                 .remedy("leave out --geodesic"));

@@ -19,4 +19,4 @@ pub(crate) use types::{ColumnType, as_id, field, is_id, marked};
 pub(super) use unify::check_against;
 pub(crate) use unify::{Unifier, conform, observed_schema};
 pub(crate) use value::{Value, put_float, put_integer, put_json_string};
-pub(crate) use view::{ColumnView, array_of, find_column, select_columns, views};
+pub(crate) use view::{ColumnView, array_of, arrays_of, find_column, select_columns, views};

@@ -44,6 +44,15 @@ pub(crate) fn views<'a>(schema: &Schema, batch: Option<&'a RecordBatch>) -> Vec<
     schema.fields().iter().enumerate().map(view).collect()
 }
 
+/// An array for each column of `schema`, all null where the batch of `rows` rows leaves one out.
+pub(crate) fn arrays_of(schema: &Schema, batch: Option<&RecordBatch>, rows: usize) -> Vec<ArrayRef> {
+    let array = |field: &Arc<Field>| {
+        let found = batch.and_then(|batch| Some(batch.column(find_column(batch.schema_ref(), field, 0)?).clone()));
+        found.unwrap_or_else(|| arrow_array::new_null_array(field.data_type(), rows))
+    };
+    schema.fields().iter().map(array).collect()
+}
+
 impl<'a> ColumnView<'a> {
     pub fn new(field: &Field, array: Option<&'a dyn Array>) -> Self {
         Self { array, holds_json: matches!(ColumnType::of(field), ColumnType::Json | ColumnType::Mixed) }
