@@ -10,6 +10,8 @@
 //! | get areas, volumes and moments | [`measure`] |
 //! | find the zone, solid or height of each point | [`locate`] |
 //! | get the overlaps of two layers | [`crosstab`] |
+//! | cut or merge polygons | [`overlay`], [`dissolve`] |
+//! | find damage and invalid shapes | [`check`] |
 //! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
 //! | write shapes that your program makes | [`write_polygons`], [`write_faces`] |
 //!
@@ -25,6 +27,7 @@
 //! # Ok::<(), rayfold::Error>(())
 //! ```
 
+mod check;
 mod convert;
 mod error;
 mod format;
@@ -36,8 +39,10 @@ mod locate;
 mod measure;
 mod overlay;
 mod pipeline;
+mod plane;
 mod spill;
 
+pub use check::{CheckOptions, Checked, Defect, check};
 pub use convert::{ConvertOptions, Converted, convert, write_faces, write_polygons};
 pub use error::{Error, ErrorKind, Result};
 pub use format::{Compression, Kind, Layout};
@@ -50,5 +55,7 @@ pub use measure::{
     Folded, Group, MeasureOptions, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures, fold_rays, fold_wedges,
     measure,
 };
-pub use overlay::{CrosstabOptions, Tabulated, crosstab};
+pub use overlay::{
+    CrosstabOptions, DissolveOptions, Operation, Overlaid, OverlayOptions, Tabulated, crosstab, dissolve, overlay,
+};
 pub use pipeline::{Cancel, Progress, Report, Settings};

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rayfold::{Compression, ConvertOptions, Format, Layout, Result, Settings};
+use rayfold::{ConvertOptions, Format, Layout, Result, Settings};
 
-use super::options::ReadOptions;
+use super::options::{Codec, ReadOptions};
 use super::summary::Summary;
 
 /// Writes a layer in another format
@@ -37,8 +37,8 @@ pub struct Convert {
     #[arg(long, value_name = "SEED")]
     shuffle: Option<u64>,
     /// Compression of a .rays file's columns
-    #[arg(long, default_value = "none", value_parser = PossibleValuesParser::new(["none", "zstd"]).map(|name| if name == "zstd" { Compression::Zstd } else { Compression::None }))]
-    compress: Compression,
+    #[arg(long, default_value = "none")]
+    compress: Codec,
     #[command(flatten)]
     read: ReadOptions,
 }
@@ -51,9 +51,9 @@ impl Convert {
         };
         let mut options = ConvertOptions::default();
         (options.format, options.layout, options.shuffle, options.compression) =
-            (self.to, self.layout, self.shuffle, self.compress);
+            (self.to, self.layout, self.shuffle, self.compress.into());
         let converted = rayfold::convert(&self.read.input(self.files), &output, &options, settings)?;
-        let mut summary = Summary::new(&converted, &converted.report, Some(&output));
+        let mut summary = Summary::new(&converted, &converted.report, [&*output]);
         summary.line("features", converted.features);
         Ok(summary)
     }

@@ -1,11 +1,14 @@
 //! Arguments, progress, printing and exit codes.
 
+mod check;
 mod convert;
 mod crosstab;
+mod dissolve;
 mod info;
 mod locate;
 mod measure;
 mod options;
+mod overlay;
 mod process;
 mod progress;
 mod summary;
@@ -32,11 +35,15 @@ enum Command {
     Convert(convert::Convert),
     Info(info::Info),
     Measure(measure::Measure),
+    Check(check::Check),
     Locate(locate::Locate),
     Crosstab(crosstab::Crosstab),
+    Overlay(overlay::Overlay),
+    Dissolve(dissolve::Dissolve),
 }
 
 mod exit {
+    pub const DEFECTS: u8 = 1;
     pub const USAGE: u8 = 2;
     pub const BAD_INPUT: u8 = 3;
     pub const IO: u8 = 4;
@@ -56,13 +63,18 @@ pub fn main() -> ExitCode {
         Command::Convert(command) => command.run(&settings),
         Command::Info(command) => command.run(&settings),
         Command::Measure(command) => command.run(&settings),
+        Command::Check(command) => command.run(&settings),
+        Command::Overlay(command) => command.run(&settings),
+        Command::Dissolve(command) => command.run(&settings),
         Command::Locate(command) => command.run(&settings),
         Command::Crosstab(command) => command.run(&settings),
     };
     drop(bar);
-    let Err(error) = outcome.and_then(|summary| summary.print(&run)) else { return ExitCode::SUCCESS };
+    let done =
+        ExitCode::from(if outcome.as_ref().is_ok_and(|summary| summary.has_defects) { exit::DEFECTS } else { 0 });
+    let Err(error) = outcome.and_then(|summary| summary.print(&run)) else { return done };
     let code = match error.kind() {
-        ErrorKind::ClosedPipe => return ExitCode::SUCCESS,
+        ErrorKind::ClosedPipe => return done,
         ErrorKind::Cancelled if settings.cancel.is_cancelled() => process::wait_for_exit(),
         ErrorKind::Usage => exit::USAGE,
         ErrorKind::BadInput => exit::BAD_INPUT,

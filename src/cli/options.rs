@@ -3,8 +3,8 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::Args;
-use rayfold::{Format, Input, Settings};
+use clap::{Args, ValueEnum};
+use rayfold::{Compression, Format, Input, Settings};
 
 #[derive(Args)]
 #[command(next_help_heading = "Running")]
@@ -61,6 +61,31 @@ pub struct TableOptions {
     /// Format of the table [default: told from its name]
     #[arg(long, value_name = "FORMAT", requires = "output")]
     pub to: Option<Format>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Codec {
+    None,
+    Zstd,
+}
+
+impl From<Codec> for Compression {
+    fn from(codec: Codec) -> Self {
+        if let Codec::Zstd = codec { Self::Zstd } else { Self::None }
+    }
+}
+
+#[derive(Args)]
+pub struct LayerOutput {
+    /// File to write, in any format; - is standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    /// Format of the output [default: told from its name]
+    #[arg(long, value_name = "FORMAT")]
+    pub to: Option<Format>,
+    /// Compression of a .rays file's columns
+    #[arg(long, default_value = "none")]
+    pub compress: Codec,
 }
 
 #[derive(Args)]

@@ -15,6 +15,7 @@ pub struct Summary {
     report: Report,
     /// Whether the data went to standard output, so that the summary must not.
     is_displaced: bool,
+    pub has_defects: bool,
 }
 
 /// The shortest text that reads back as the same number.
@@ -33,9 +34,19 @@ fn is_standard_output(path: &Path) -> bool {
 }
 
 impl Summary {
-    pub fn new(result: &impl serde::Serialize, report: &Report, output: Option<&Path>) -> Self {
+    pub fn new<'a>(
+        result: &impl serde::Serialize,
+        report: &Report,
+        outputs: impl IntoIterator<Item = &'a Path>,
+    ) -> Self {
         let json = serde_json::to_string(result).expect("results are plain data");
-        Self { json, lines: Vec::new(), report: report.clone(), is_displaced: output.is_some_and(is_standard_output) }
+        Self {
+            json,
+            lines: Vec::new(),
+            report: report.clone(),
+            is_displaced: outputs.into_iter().any(is_standard_output),
+            has_defects: false,
+        }
     }
 
     pub fn line(&mut self, label: impl Display, value: impl Display) {

@@ -5,8 +5,6 @@ mod shuffle;
 mod write;
 
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::Serialize;
 pub use write::{write_faces, write_polygons};
@@ -62,27 +60,31 @@ pub fn convert(
     let context = Context::new(settings, Some(output.as_ref()))?;
     input.protect(&context);
     let target = options.target(&context, output.as_ref())?;
-    options.write(input.open(&context, true)?.0, &target)
+    let source = input.open(&context, true)?.0;
+    target.check_holds(&source.layer)?;
+    let is_chained = options.layout(&source, &target) == Layout::Chained;
+    options.write(if is_chained { source.chained(input.name())? } else { source }, &target)
 }
 
 impl ConvertOptions {
     fn target(&self, context: &Context, output: &Path) -> Result<Target> {
-        let target = Target::new(context, output, self.format)?;
-        if self.compression != Compression::None && target.format != Format::Rays {
-            return Err(
-                target.refusal("--compress is for .rays", "to compress a text format, end its name in .gz or .zst")
-            );
-        }
-        Ok(target)
+        Target::for_layer(context, output, self.format, self.compression)
+    }
+
+    fn layout(&self, source: &Source, target: &Target) -> Layout {
+        self.layout.unwrap_or(match target.format {
+            Format::Rays => source.layer.layout,
+            Format::RaysCsv => Layout::Loose,
+            _ => Layout::Chained,
+        })
     }
 
     fn write(&self, mut source: Source, target: &Target) -> Result<Converted> {
-        let (context, given) = (source.context.clone(), source.layer.layout);
-        let layout = self.layout.unwrap_or(if target.format == Format::RaysCsv { Layout::Loose } else { given });
-        match (given, layout) {
-            (Layout::Loose, Layout::Chained) => {
-                return Err(Error::usage("loose rays and wedges are not paired back into rings and faces")
-                    .remedy("convert their source instead"));
+        let context = source.context.clone();
+        match (source.layer.layout, self.layout(&source, target)) {
+            (_, Layout::Loose) if !matches!(target.format, Format::Rays | Format::RaysCsv) => {
+                let cause = format!("{} cannot hold loose rays or wedges", target.format);
+                return Err(target.refusal(cause, "write .rays, or use --to rays-csv"));
             }
             (_, Layout::Chained) if self.shuffle.is_some() => {
                 return Err(Error::usage("only loose rays and wedges can be shuffled").remedy("add --layout loose"));
@@ -94,16 +96,8 @@ impl ConvertOptions {
             _ => {}
         }
         if let Some(seed) = self.shuffle {
-            target.check_holds(&source.layer)?;
             source = shuffle::shuffle(source, seed)?;
         }
-        let features = Arc::new(AtomicU64::new(0));
-        let counter = features.clone();
-        let counted = source.map(1, move |block, emit| {
-            counter.fetch_add(block.finished_features() as u64, Ordering::Relaxed);
-            emit(block)
-        });
-        target.write(counted, self.compression)?;
-        Ok(Converted { features: features.load(Ordering::Relaxed), report: context.report() })
+        Ok(Converted { features: target.write(source, self.compression)?, report: context.report() })
     }
 }

@@ -100,12 +100,16 @@ pub(super) fn header() -> [u8; HEADER_SIZE] {
     header
 }
 
+pub(super) fn is_intact(header: &[u8; HEADER_SIZE]) -> bool {
+    header[HEADER_SIZE - 4..] == checksum(&header[..HEADER_SIZE - 4]).to_le_bytes()
+}
+
 pub(super) fn check_header(header: &[u8; HEADER_SIZE]) -> Result<()> {
     let word = |at: usize| bytemuck::pod_read_unaligned::<u32>(&header[at..at + 4]);
     if header[..8] != MAGIC {
         refuse!("the header is corrupted, or this is no .rays file: the magic number is wrong");
     }
-    if word(HEADER_SIZE - 4) != checksum(&header[..HEADER_SIZE - 4]) {
+    if !is_intact(header) {
         refuse!("the header is corrupted: it fails its checksum");
     }
     if word(8) != VERSION {

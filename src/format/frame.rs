@@ -10,7 +10,7 @@ use super::{Column, Compression};
 use crate::error::{Error, Result, refuse};
 
 pub(super) const ALIGNMENT: usize = 64;
-const BLOCK_MAGIC: [u8; 4] = *b"RBLK";
+pub(super) const BLOCK_MAGIC: [u8; 4] = *b"RBLK";
 /// No block may unpack to more, so a reader can allocate what a header claims.
 pub(super) const MOST_UNPACKED: u64 = 48 << 20;
 
@@ -90,6 +90,14 @@ impl Header {
     /// The header of a frame that we made ourselves.
     pub fn of(frame: &[u8]) -> Self {
         bytemuck::pod_read_unaligned(&frame[..Self::SIZE])
+    }
+
+    /// The header at the start of `bytes`, if its checksum holds.
+    pub fn if_intact(bytes: &[u8]) -> Option<Self> {
+        bytes
+            .get(..Self::SIZE)
+            .map(Self::of)
+            .filter(|it| it.magic == BLOCK_MAGIC && it.header_checksum == it.own_checksum())
     }
 
     fn own_checksum(&self) -> u32 {
@@ -189,9 +197,7 @@ pub(super) struct Frame {
 
 impl Frame {
     pub fn verify(bytes: &Bytes) -> Result<Self> {
-        let header = bytes.get(..Header::SIZE).map(Header::of);
-        let Some(header) = header.filter(|it| it.magic == BLOCK_MAGIC && it.header_checksum == it.own_checksum())
-        else {
+        let Some(header) = Header::if_intact(bytes) else {
             refuse!("the block is corrupted: its header fails its checksum");
         };
         if header.length != bytes.len() as u64 || header.body_checksum != checksum(&bytes[Header::SIZE..]) {

@@ -62,6 +62,9 @@ pub(crate) struct Layer {
     /// The unit of length that the source names apart from any CRS, in LandXML's words.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub units: Option<String>,
+    /// Whether loose rays come from a list and not from rings, so that opposite edges cancel.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cancels: bool,
     #[serde(skip, default = "no_columns")]
     pub schema: SchemaRef,
 }
@@ -72,6 +75,6 @@ fn no_columns() -> SchemaRef {
 
 impl Layer {
     pub fn new(kind: Kind) -> Self {
-        Self { kind, layout: Layout::Chained, name: None, crs: None, units: None, schema: no_columns() }
+        Self { kind, layout: Layout::Chained, name: None, crs: None, units: None, cancels: false, schema: no_columns() }
     }
 }

@@ -13,6 +13,7 @@ mod layer;
 mod loose;
 mod mapped;
 mod reader;
+mod salvage;
 mod writer;
 
 pub(crate) use block::{Block, Cut, FaceBlock, Geometry, Part, RingBlock, RingView, feature_flag, limit, ring_flag};
@@ -26,6 +27,7 @@ pub(crate) use layer::{Crs, Layer};
 pub use layer::{Kind, Layout};
 pub(crate) use loose::{RayBlock, WedgeBlock};
 pub(crate) use reader::RaysFile;
+pub(crate) use salvage::{Loss, Wreck};
 pub(crate) use writer::{Encoded, RaysWriter};
 
 #[cfg(target_endian = "big")]

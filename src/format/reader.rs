@@ -25,7 +25,7 @@ pub(crate) struct RaysFile {
     pub layer: Layer,
     file: File,
     map: Mapped,
-    entries: Vec<EntryV1>,
+    pub(super) entries: Vec<EntryV1>,
 }
 
 /// A block that has been found but not yet read.

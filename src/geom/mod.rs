@@ -1,5 +1,6 @@
 //! Rays, wedges, exact sums and decisions, and vector arithmetic. Nothing here does I/O.
 
+pub(crate) mod big;
 pub(crate) mod bounds;
 pub(crate) mod cross_functions;
 pub(crate) mod distance;
@@ -10,5 +11,6 @@ pub(crate) mod hash;
 pub(crate) mod predicates;
 pub(crate) mod ray;
 pub(crate) mod ring;
+pub(crate) mod rounding;
 pub(crate) mod simd;
 pub(crate) mod vector;

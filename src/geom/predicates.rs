@@ -4,6 +4,7 @@
 //! side is a query, or the second of two layers. Within one feature each vertex moves too, by far less
 //! again, and the less the higher its number. Nothing then touches, and no area changes.
 
+use super::big;
 use super::expansion::{Expansion, two_sum};
 
 pub(crate) type Point = [f64; 2];
@@ -13,7 +14,20 @@ pub(crate) type Edge = [Point; 2];
 #[inline]
 pub(crate) fn turn(a: Point, b: Point, c: Point) -> f64 {
     let coord = |[x, y]: Point| robust::Coord { x, y };
-    robust::orient2d(coord(a), coord(b), coord(c))
+    let area = robust::orient2d(coord(a), coord(b), coord(c));
+    if (1e-200..=f64::MAX).contains(&area.abs()) { area } else { turn_at_any_scale([a, b, c], area) }
+}
+
+/// Floats give `area` exactly unless their products under- or overflow.
+#[inline(never)]
+fn turn_at_any_scale(corners: [Point; 3], area: f64) -> f64 {
+    if area.is_finite() && corners.as_flattened().iter().all(|&value| value == 0.0 || value.abs() > 1e-100) {
+        return area;
+    }
+    let ([a, b, c], unit) = big::whole(corners);
+    let area = big::area(&a, &b, &c);
+    let size = big::quotient(&area, &1.into(), 2 * unit).abs().clamp(f64::MIN_POSITIVE, f64::MAX);
+    size * area.cmp(&0.into()) as i8 as f64
 }
 
 #[inline]
@@ -118,26 +132,32 @@ impl From<Point> for FinePoint {
     }
 }
 
-/// Where two edges meet that cross by the rules above. The same for any order of edges and ends.
-pub(crate) fn meeting_point(one: [Vertex; 2], other: [Vertex; 2]) -> FinePoint {
+/// The end at which two edges meet that cross by the rules above, unless they cross between their ends.
+pub(crate) fn meeting_end(one: [Vertex; 2], other: [Vertex; 2]) -> Option<Point> {
     let ends = [one[0], one[1], other[0], other[1]];
     let [a, b, c, d] = ends.map(|end| end.point);
     let is_on_line = [turn(c, d, a), turn(c, d, b), turn(a, b, c), turn(a, b, d)].map(|area| area == 0.0);
     if is_on_line == [true; 4] {
         // The vertex that moves most swings its edge about the other end.
-        let leader = (0..4).min_by_key(|&at| ends[at].number).unwrap_or(0);
-        return ends[leader ^ 1].point.into();
+        return (0..4).min_by_key(|&at| ends[at].number).map(|leader| ends[leader ^ 1].point);
     }
-    if let Some(at) = is_on_line.iter().position(|&is_on| is_on) {
-        return ends[at].point.into();
+    is_on_line.iter().position(|&is_on| is_on).map(|at| ends[at].point)
+}
+
+/// Where two edges meet that cross by the rules above. The same for any order of edges and ends.
+pub(crate) fn meeting_point(one: [Vertex; 2], other: [Vertex; 2]) -> FinePoint {
+    if let Some(end) = meeting_end(one, other) {
+        return end.into();
     }
+    let [a, b, c, d] = [one[0], one[1], other[0], other[1]].map(|end| end.point);
     let ordered = |a: Point, b: Point| if a < b { [a, b] } else { [b, a] };
     let (one, other) = (ordered(a, b), ordered(c, d));
     let found = if one < other { intersection(one, other) } else { intersection(other, one) };
     if turn(a, b, found.nearest) == 0.0 && turn(c, d, found.nearest) == 0.0 { found.nearest.into() } else { found }
 }
 
-fn intersection([from, to]: Edge, [a, b]: Edge) -> FinePoint {
+/// Where two edges cross, given that they do.
+pub(super) fn intersection([from, to]: Edge, [a, b]: Edge) -> FinePoint {
     let height = |point: Point| {
         let mut sum = Expansion::default();
         [[a, b], [b, point], [point, a]].into_iter().for_each(|[from, to]| sum.add_cross(from, to));

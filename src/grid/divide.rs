@@ -7,6 +7,8 @@ use crate::geom::vector::unit;
 /// Several times the relative rounding of a height above a cut, or of a point on an edge. It only
 /// makes an item go to more cells than it has to.
 const SLACK: f64 = 16.0 * f64::EPSILON;
+/// From here on, heights and their differences may not be finite.
+const OVERFLOWS: f64 = 1e307;
 const SAMPLE: usize = 32;
 
 pub(super) struct Divider<'a, T> {
@@ -35,6 +37,7 @@ fn clip<T: Item>(item: &T, entry: &Entry, cut: &Cut, margin: f64) -> [Option<Ent
             let [from, to] = heights.map(|height| sign * height + margin + slack);
             let part = match (from >= 0.0, to >= 0.0) {
                 (true, true) => whole,
+                _ if whole.magnitude().max(cut.offset.abs()) > OVERFLOWS => whole,
                 (false, false) => continue,
                 (_, keeps_end) => Rectangle::of([edge[usize::from(keeps_end)], between(edge, from, to)]).grown(slack),
             };

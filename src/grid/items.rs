@@ -69,8 +69,10 @@ pub(crate) trait Item: Pod + Send + Sync {
 pub(crate) struct Chain {
     pub(super) entry: Entry,
     pub(super) feature: u32,
-    pub(super) edges: u16,
-    pub(super) opens_ring: u16,
+    /// Features with different numbers here do not concern each other.
+    pub(super) group: u16,
+    pub(super) edges: u8,
+    pub(super) opens_ring: u8,
     /// The numbers of its first vertex, from which the next ones count on, and of its last.
     pub(super) numbers: [u64; 2],
     pub(super) points: [Point; EDGES + 1],
@@ -83,6 +85,14 @@ impl Chain {
 
     pub fn opens_ring(&self) -> bool {
         self.opens_ring != 0
+    }
+
+    pub fn closes_ring(&self) -> bool {
+        self.numbers[1] <= self.numbers[0]
+    }
+
+    pub fn group(&self) -> u16 {
+        self.group
     }
 
     /// An edge has the number of its start.

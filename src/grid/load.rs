@@ -2,14 +2,11 @@
 
 use bytemuck::Zeroable;
 
-use super::linking::Linking;
-use super::pairing::Pairing;
 use super::{Chain, EDGES, Entry, Item, Rectangle, SECOND_LAYER, Triangle};
 use crate::error::{Error, Result};
 use crate::format::{Block, Geometry, Layer};
 use crate::geom::hash::{hash_point, scramble};
 use crate::geom::predicates::{Point, turn};
-use crate::geom::ray::Ray;
 use crate::geom::vector::Vector;
 use crate::io::{AttributeStore, Source, triangulate};
 use crate::pipeline::Context;
@@ -56,10 +53,10 @@ fn check_size(size: f64, feature: u32) -> Result<()> {
 }
 
 /// Appends the chains of a ring or of a piece of one, without its repeated points.
-fn add_chains(mut points: impl Iterator<Item = Point>, feature: u32, chains: &mut Vec<Chain>) {
+fn add_chains(mut points: impl Iterator<Item = Point>, blank: &Chain, chains: &mut Vec<Chain>) {
     let Some(mut last) = points.next() else { return };
     loop {
-        let mut chain = Chain { feature, ..Chain::zeroed() };
+        let mut chain = *blank;
         let (mut edges, mut bounds) = (0, Rectangle::of([last; 2]));
         chain.points[0] = last;
         for point in points.by_ref() {
@@ -74,14 +71,14 @@ fn add_chains(mut points: impl Iterator<Item = Point>, feature: u32, chains: &mu
         if edges == 0 {
             return;
         }
-        (chain.edges, chain.entry) = (edges as u16, Entry { bounds, mask: (1 << edges) - 1, item: 0 });
+        (chain.edges, chain.entry) = (edges as u8, Entry { bounds, mask: (1 << edges) - 1, item: 0 });
         chains.push(chain);
     }
 }
 
 /// Gathers the chains of one or two layers, in the order of their features and rings.
 pub(crate) struct ChainLoader {
-    context: Context,
+    is_limited: bool,
     dealer: Dealer<Chain>,
     vertices: u64,
     /// The first point of the ring under way, and its number.
@@ -90,36 +87,49 @@ pub(crate) struct ChainLoader {
 
 impl ChainLoader {
     pub fn new(context: &Context, resident_bytes: usize) -> Self {
-        Self { context: context.clone(), dealer: Dealer::new(context, 1, resident_bytes), vertices: 0, ring: None }
+        Self { is_limited: true, dealer: Dealer::new(context, 1, resident_bytes), vertices: 0, ring: None }
     }
 
-    /// `mark` is set in the number of each feature. Loose rays give single edges, which each count as a ring.
+    /// Lifts the limit on coordinates, for an operation that never multiplies them as floats.
+    pub fn of_any_size(self) -> Self {
+        Self { is_limited: false, ..self }
+    }
+
+    /// The source is chained. `mark` is set in the number of each feature.
     pub fn load(&mut self, source: Source, mark: u32, kept: &mut AttributeStore) -> Result<Loaded> {
+        self.load_with(source, mark, kept, |_| (Vec::new(), ()), Ok)
+    }
+
+    /// `look` gives the groups of a block's features, if there are any, and something to pass to `take`.
+    pub fn load_with<T: Send>(
+        &mut self,
+        source: Source,
+        mark: u32,
+        kept: &mut AttributeStore,
+        look: impl Fn(&Block) -> (Vec<u16>, T) + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<Loaded> {
         let make = |block: Block| {
-            let (mut chains, mut rays) = (Vec::new(), Vec::<Ray>::new());
+            let ((groups, seen), mut chains) = (look(&block), Vec::new());
             if let Geometry::Rings(rings) = &block.geometry {
                 chains.reserve(rings.x.len() / EDGES + rings.ring_ends.len());
                 for (feature, number) in (0..block.features.len()).zip(block.first_feature as u32..) {
+                    let blank = Chain {
+                        feature: number | mark,
+                        group: groups.get(feature).copied().unwrap_or(0),
+                        ..Chain::zeroed()
+                    };
                     for ring in rings.rings(feature) {
-                        add_chains(ring.x.iter().zip(ring.y).map(|(&x, &y)| [x, y]), number | mark, &mut chains);
+                        add_chains(ring.x.iter().zip(ring.y).map(|(&x, &y)| [x, y]), &blank, &mut chains);
                     }
                 }
-            } else {
-                block.for_each_ray(|ray| rays.push(ray));
             }
-            Ok((chains, rays))
+            Ok((chains, seen))
         };
-        let (mut pairing, mut bounds) = (Pairing::new(&self.context), Rectangle::EMPTY);
-        let (layer, features) = read(source, kept, make, |(chains, rays)| {
-            rays.iter().try_for_each(|ray| pairing.add(ray))?;
-            chains.into_iter().try_for_each(|chain| self.add(chain, &mut bounds))
-        })?;
-        let (mut linking, mut chains) = (Linking::new(&self.context), Vec::new());
-        pairing.finish(|feature, edge| linking.add(feature, edge))?;
-        linking.finish(self.vertices, |feature, ends| {
-            add_chains(ends.iter().map(|end| end.point), feature as u32 | mark, &mut chains);
-            let numbers = ends.map(|end| end.number);
-            chains.drain(..).try_for_each(|chain| self.push(Chain { numbers, opens_ring: 1, ..chain }, &mut bounds))
+        let mut bounds = Rectangle::EMPTY;
+        let (layer, features) = read(source, kept, make, |(chains, seen)| {
+            chains.into_iter().try_for_each(|chain| self.add(chain, &mut bounds))?;
+            take(seen)
         })?;
         Ok(Loaded { layer, features, bounds })
     }
@@ -133,12 +143,9 @@ impl ChainLoader {
         if chain.points().last() == Some(&start) {
             (chain.numbers[1], self.ring) = (number, None);
         }
-        self.push(chain, bounds)
-    }
-
-    #[inline]
-    fn push(&mut self, chain: Chain, bounds: &mut Rectangle) -> Result<()> {
-        check_size(chain.entry.bounds.magnitude(), chain.feature)?;
+        if self.is_limited {
+            check_size(chain.entry.bounds.magnitude(), chain.feature)?;
+        }
         *bounds = bounds.union(chain.entry.bounds);
         self.vertices += u64::from(chain.edges);
         self.dealer.push(0, chain)

@@ -9,9 +9,7 @@
 mod cell;
 mod divide;
 mod items;
-mod linking;
 mod load;
-mod pairing;
 mod partition;
 mod raster;
 mod tree;

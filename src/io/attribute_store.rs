@@ -32,7 +32,7 @@ impl Chooser {
 
     pub fn encode(&self, block: &Block) -> Result<Frames> {
         let (mut frames, mut start, mut rows) = (Vec::new(), 0, FRAME_ROWS);
-        if self.0.fields().is_empty() || block.part.continued {
+        if self.0.fields().is_empty() || block.part.continued || block.features.is_empty() {
             return Ok(Frames(frames));
         }
         let batch = RecordBatch::try_new(self.0.clone(), self.columns(block))?;
@@ -64,6 +64,10 @@ impl AttributeStore {
         Self { schema: Arc::new(Schema::new(fields)), spool: Spool::new(context), frames: Vec::new(), largest_frame: 0 }
     }
 
+    pub fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
     pub fn chooser(&self) -> Chooser {
         Chooser(self.schema.clone())
     }
@@ -80,6 +84,13 @@ impl AttributeStore {
     /// How many rows to take at a time, so that long values fit in memory however often they repeat.
     pub fn rows_at_a_time(&self) -> usize {
         ((8 << 20) / self.largest_frame.max(1)).clamp(1, 4096)
+    }
+
+    /// The block with the rows of its features.
+    pub fn attach(&self, block: Block) -> Result<Block> {
+        let arrays = self.take((block.first_feature..).take(block.features.len()).map(Some))?;
+        let rows = (!arrays.is_empty()).then(|| RecordBatch::try_new(self.schema.clone(), arrays));
+        Ok(Block { attributes: rows.transpose()?, ..block })
     }
 
     /// The rows of these features. Those that are not known are null.

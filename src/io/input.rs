@@ -10,7 +10,7 @@ use super::{
 };
 use crate::error::{Error, Result, refuse};
 use crate::format::attributes::Unifier;
-use crate::format::{Column, Crs, Geometry, Kind, Layer, Layout};
+use crate::format::{Column, Crs, Geometry, Kind, Layer, Layout, Wreck};
 use crate::pipeline::{Context, is_standard_stream};
 
 /// What to read: one file, or several that follow one another as a single layer.
@@ -70,31 +70,78 @@ impl Input {
             source = self.clone().concatenate(source, with_attributes);
             source.coordinates = coordinates;
         }
-        if let Some(distance) = self.weld {
-            source = mesh::weld(source, distance)?;
+        Ok((self.welded(source)?, format))
+    }
+
+    /// Opens the layer with its rings or faces, linking them first if it is loose. If it is read with its
+    /// attributes, it is settled.
+    pub(crate) fn open_chained(&self, context: &Context, with_attributes: bool) -> Result<Source> {
+        let source = self.open(context, with_attributes)?.0.chained(self.name())?;
+        if with_attributes { source.settle() } else { Ok(source) }
+    }
+
+    /// Like [`Self::open_chained`], for a command that takes only this kind of layer.
+    pub(crate) fn open_kind(&self, context: &Context, kind: Kind, with_attributes: bool) -> Result<Source> {
+        let source = self.open_chained(context, with_attributes)?;
+        let cause = match (kind, source.layer.kind) {
+            (Kind::Polygons, Kind::Mesh) => "this command is for polygons, and this is a mesh",
+            (Kind::Mesh, Kind::Polygons) => "this command is for meshes, and these are polygons",
+            _ => return Ok(source),
+        };
+        Err(Error::usage(cause).in_file(self.name()))
+    }
+
+    /// Opens the geometry of the layer. For one `.rays` file, that is all of it that is intact.
+    pub(crate) fn open_despite_damage(&self, context: &Context) -> Result<(Source, Option<Arc<Wreck>>)> {
+        let [path] = &self.paths[..] else { return Ok((self.open(context, false)?.0, None)) };
+        let reading = self.reading(context, path, false)?;
+        let (source, wreck) = self.open_with(&reading, |stream, format| match format {
+            Format::Rays => rays::open_despite_damage(&reading, stream).map(|(source, wreck)| (source, Some(wreck))),
+            _ => open_as(&reading, stream, format).map(|(source, _)| (source, None)),
+        })?;
+        Ok((self.welded(source)?, wreck))
+    }
+
+    fn welded(&self, source: Source) -> Result<Source> {
+        match self.weld {
+            Some(distance) => mesh::weld(source.chained(self.name())?, distance),
+            None => Ok(source),
         }
-        Ok((source, format))
     }
 
     fn open_file(&self, context: &Context, path: &Path, with_attributes: bool) -> Result<(Source, Format)> {
-        let name: Arc<str> = name_of(path).into();
-        let crs = self.crs.as_deref().map(Crs::from_argument).transpose()?;
-        let reading = Reading {
+        let reading = self.reading(context, path, with_attributes)?;
+        self.open_with(&reading, |stream, format| open_as(&reading, stream, format))
+    }
+
+    fn reading(&self, context: &Context, path: &Path, with_attributes: bool) -> Result<Reading> {
+        Ok(Reading {
             context: context.clone(),
             path: Arc::new(path.to_owned()),
-            name: name.clone(),
+            name: name_of(path).into(),
             layer: self.layer.as_deref().map(Arc::from),
             encoding: self.encoding.as_deref().map(Encoding::from_argument).transpose()?,
             with_attributes,
             axes: self.axes.clone(),
-        };
+        })
+    }
+
+    fn open_with<T>(
+        &self,
+        reading: &Reading,
+        open: impl FnOnce(Stream, Format) -> Result<(Source, T)>,
+    ) -> Result<(Source, T)> {
+        let (crs, name) = (self.crs.as_deref().map(Crs::from_argument).transpose()?, reading.name.clone());
         let explain = move |error: Error| error.in_file(&name);
-        let (source, format) = open_as(&reading, self.format).map_err(&explain)?;
+        let mut stream = Stream::open(&reading.context, &reading.path).map_err(&explain)?;
+        let detect = || detect::format(&mut stream, &FileName::of(&reading.path), reading.axes.is_some());
+        let format = self.format.map_or_else(detect, Ok);
+        let (source, more) = format.and_then(|format| open(stream, format)).map_err(&explain)?;
         let assign = move |layer: &mut Layer| {
             layer.crs = crs.clone().or(layer.crs.take());
             Ok(())
         };
-        Ok((source.explained(explain).amend(assign)?, format))
+        Ok((source.explained(explain).amend(assign)?, more))
     }
 
     /// Later files are opened when their turn comes, so there may be any number of them.
@@ -175,12 +222,7 @@ fn join_reference(context: &Context, joined: &mut Layer, next: Layer, is_first: 
     Ok(())
 }
 
-fn open_as(reading: &Reading, format: Option<Format>) -> Result<(Source, Format)> {
-    let mut stream = Stream::open(&reading.context, &reading.path)?;
-    let format = match format {
-        Some(format) => format,
-        None => detect::format(&mut stream, &FileName::of(&reading.path), reading.axes.is_some())?,
-    };
+fn open_as(reading: &Reading, stream: Stream, format: Format) -> Result<(Source, Format)> {
     let with_attributes =
         reading.with_attributes || reading.axes.as_ref().is_some_and(|axes| axes.are_attributes(format));
     let reading = &Reading { with_attributes, ..reading.clone() };

@@ -1,30 +1,16 @@
 //! Sources that take their shapes from a program's iterators.
 
-use std::sync::Arc;
-
 use super::build::{Place, check_face, soup_cutter};
 use super::{PolygonBuilder, Reading, Source};
 use crate::format::{Kind, Layer, limit};
 use crate::pipeline::Context;
-
-fn reading(context: &Context) -> Reading {
-    Reading {
-        context: context.clone(),
-        path: Arc::default(),
-        name: "the program's shapes".into(),
-        layer: None,
-        encoding: None,
-        with_attributes: false,
-        axes: None,
-    }
-}
 
 pub(crate) fn from_polygons<Features>(context: &Context, features: Features) -> Source
 where
     Features:
         IntoIterator<Item: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item = [f64; 2]>>>> + Send + 'static,
 {
-    let reading = reading(context);
+    let reading = Reading::of_program(context);
     Source::new(context, Layer::new(Kind::Polygons), true, move |feed, layer| {
         let (mut builder, emit) =
             (PolygonBuilder::new(&reading, layer.kind, &layer.schema, 0), &mut |block| feed.block(block));
@@ -51,7 +37,7 @@ pub(crate) fn from_faces<Faces>(context: &Context, faces: Faces) -> Source
 where
     Faces: IntoIterator<Item: IntoIterator<Item = [f64; 3]>> + Send + 'static,
 {
-    let reading = reading(context);
+    let reading = Reading::of_program(context);
     Source::new(context, Layer::new(Kind::Mesh), true, move |feed, _| {
         let (mut cutter, mut corners) = (soup_cutter(feed), Vec::new());
         for (face, position) in faces.into_iter().zip(0..) {

@@ -5,6 +5,7 @@
 
 mod attribute_store;
 mod build;
+mod chain;
 mod crs;
 mod csv;
 mod detect;
@@ -31,9 +32,11 @@ mod target;
 mod text;
 mod two_inputs;
 mod wellknown;
+mod whole;
 
 pub(crate) use attribute_store::AttributeStore;
 pub(crate) use build::{PolygonBuilder, triangulate};
+pub(crate) use chain::Break;
 pub(crate) use crs::figure::figure_of;
 pub use formats::Format;
 use formats::{FileName, Wrapper};
@@ -49,3 +52,4 @@ pub(crate) use table::{EncodedRows, TableEncoder, TableWriter};
 use target::Packer;
 pub(crate) use target::Target;
 pub(crate) use two_inputs::{KeptColumns, check_one_standard_input, check_same_reference};
+pub(crate) use whole::Whole;

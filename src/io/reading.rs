@@ -29,6 +29,12 @@ pub(crate) struct Reading {
 }
 
 impl Reading {
+    /// For shapes that come from no file.
+    pub fn of_program(context: &Context) -> Self {
+        let (path, name) = (Arc::default(), "the program's shapes".into());
+        Self { context: context.clone(), path, name, layer: None, encoding: None, with_attributes: false, axes: None }
+    }
+
     /// Stops at the bad record at `position`, or notes that it is skipped.
     pub fn bad_record(&self, position: u64, error: Error) -> Result<()> {
         self.context.bad_record(position, error.in_file(&self.name))

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::format::attributes::{Unifier, conform, observed_schema};
 use crate::format::{Block, Census, Geometry, Layer};
 use crate::pipeline::{self, Context, Submit};
+use crate::spill::{Room, paging};
 
 /// Takes the blocks that a job makes, in order.
 pub(crate) type Emit<'a> = dyn FnMut(Block) -> Result<()> + 'a;
@@ -25,6 +26,20 @@ impl Feed<'_> {
     /// Has a worker run `job`, whose input and blocks together take about `bytes`.
     pub fn job(&mut self, bytes: usize, job: impl FnOnce(&mut Emit<'_>) -> Result<()> + Send + 'static) -> Result<()> {
         (self.0)(bytes, Box::new(job))
+    }
+
+    /// Like [`Self::job`], for one that uses paged arrays and so may be of any size. If `bytes` is too much for
+    /// a worker, the job runs on this thread within `room`, and its blocks go on as they come.
+    pub fn sized_job(
+        &mut self,
+        bytes: usize,
+        room: &Room,
+        job: impl FnOnce(&Room, &mut Emit<'_>) -> Result<()> + Send + 'static,
+    ) -> Result<()> {
+        match Room::for_worker(&room.context, bytes) {
+            Some(room) => self.job(bytes, move |emit| paging(|| job(&room, emit))),
+            None => paging(|| job(room, &mut |block| self.block(block))),
+        }
     }
 
     pub fn block(&mut self, block: Block) -> Result<()> {

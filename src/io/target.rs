@@ -2,13 +2,15 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{
     FileName, Format, Source, Wrapper, csv, flatgeobuf, geojson, geopackage, mesh, parquet, rays, shapefile, wellknown,
 };
 use crate::error::{Error, Result};
 use crate::format::attributes::ColumnType;
-use crate::format::{Compression, Kind, Layer, Layout};
+use crate::format::{Compression, Kind, Layer};
 use crate::pipeline::{Context, Output, is_standard_stream};
 
 /// Where a layer or a table goes, and in which format.
@@ -29,6 +31,25 @@ impl Target {
         };
         Output::check(context, path)?;
         Ok(Self { path: path.to_owned(), name, format })
+    }
+
+    /// The target for a layer that is written with this compression.
+    pub fn for_layer(context: &Context, path: &Path, format: Option<Format>, compression: Compression) -> Result<Self> {
+        let target = Self::new(context, path, format)?;
+        if compression != Compression::None && target.format != Format::Rays {
+            return Err(
+                target.refusal("--compress is for .rays", "to compress a text format, end its name in .gz or .zst")
+            );
+        }
+        Ok(target)
+    }
+
+    /// Fails unless the format holds a result of this kind, in rings or faces.
+    pub fn check_chained(&self, kind: Kind) -> Result<()> {
+        if self.format == Format::RaysCsv {
+            return Err(self.refusal("only convert writes rays-csv", "write .rays, and convert that"));
+        }
+        self.check_holds(&Layer::new(kind))
     }
 
     pub fn refusal(&self, cause: impl std::fmt::Display, remedy: &str) -> Error {
@@ -127,25 +148,26 @@ impl Target {
             _ => Kind::Polygons,
         };
         match layer.kind {
-            _ if layer.layout == Layout::Loose => Err(self.refusal(
-                format!("{} cannot hold loose rays or wedges", self.format),
-                "write .rays, or use --to rays-csv",
-            )),
             kind if kind == holds => Ok(()),
-            Kind::Mesh => Err(self.refusal(
-                format!("{} holds polygons, and the input is a mesh", self.format),
-                "write .rays, .ply or .obj",
-            )),
+            Kind::Mesh => Err(self
+                .refusal(format!("{} holds polygons, and this is a mesh", self.format), "write .rays, .ply or .obj")),
             Kind::Polygons => Err(self.refusal(
-                format!("{} holds meshes, and the input is polygons", self.format),
+                format!("{} holds meshes, and these are polygons", self.format),
                 "write .rays, .gpkg or .geojson",
             )),
         }
     }
 
-    pub fn write(&self, source: Source, compression: Compression) -> Result<()> {
+    /// Returns the number of features.
+    pub fn write(&self, source: Source, compression: Compression) -> Result<u64> {
         self.check_holds(&source.layer)?;
-        match self.format {
+        let features = Arc::new(AtomicU64::new(0));
+        let counter = features.clone();
+        let source = source.map(1, move |block, emit| {
+            counter.fetch_add(block.finished_features() as u64, Ordering::Relaxed);
+            emit(block)
+        });
+        let written = match self.format {
             Format::Rays => rays::write(source, self, compression),
             Format::GeoJson | Format::GeoJsonSeq => geojson::write(source, self),
             Format::Csv => csv::write(source, self),
@@ -161,7 +183,8 @@ impl Target {
             Format::Off => mesh::off::write(source, self),
             Format::LandXml => mesh::landxml::write(source, self),
             Format::GeoTiff | Format::AsciiGrid => unreachable!("refused by check_holds"),
-        }
+        };
+        written.map(|()| features.load(Ordering::Relaxed))
     }
 }
 

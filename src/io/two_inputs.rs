@@ -38,6 +38,10 @@ pub(crate) struct KeptColumns {
 }
 
 impl KeptColumns {
+    pub fn all(sides: [&'static str; 2], schemas: [&Schema; 2]) -> Self {
+        Self { columns: schemas.map(Schema::clone), sides }
+    }
+
     /// A name means the column in each input that has it, and `side.name` that of one input.
     pub fn choose(names: &[String], sides: [&'static str; 2], schemas: [&Schema; 2]) -> Result<Self> {
         let mut chosen: [Vec<Arc<Field>>; 2] = Default::default();

@@ -18,7 +18,7 @@ use search::Search;
 use table::{Results, Shaper};
 
 use crate::error::{Error, Result};
-use crate::format::{Kind, Layout};
+use crate::format::Kind;
 use crate::grid::{Cell, ChainLoader, Closure, Loaded, load_triangles};
 use crate::io::{
     Axes, Format, Input, KeptColumns, PointReader, Source, TableEncoder, Target, check_one_standard_input,
@@ -86,13 +86,8 @@ pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: 
     let table =
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let keeps = !options.keep.is_empty();
-    let (source, _) = zones.open(&context, keeps)?;
-    let source = if keeps { source.settle()? } else { source };
+    let source = zones.open_chained(&context, keeps)?;
     let is_mesh = source.layer.kind == Kind::Mesh;
-    if is_mesh && source.layer.layout == Layout::Loose {
-        let refusal = Error::usage("locate needs the faces of a mesh, and these wedges are loose");
-        return Err(refusal.remedy("give the chained mesh").in_file(zones.name()));
-    }
     let axes = Axes { names: [&options.x, &options.y, &options.z].map(Clone::clone), wants_z: is_mesh };
     let (queries, reader) = points.open_points(&context, &axes, keeps && !options.count)?;
     let of_points = if options.count { &arrow_schema::Schema::empty() } else { &*queries.layer.schema };

@@ -68,6 +68,7 @@ pub fn measure(input: &Input, options: &MeasureOptions, settings: &Settings) -> 
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let needs_attributes = !options.keep.is_empty() || !options.by.is_empty();
     let (source, _) = input.open(&context, needs_attributes)?;
+    let source = if options.geodesic { source.chained(input.name())? } else { source };
     let source = if needs_attributes { source.settle()? } else { source };
     let job = Job { context: context.clone(), options, table, name: input.name() };
     let is_loose = source.layer.layout == Layout::Loose;
@@ -78,10 +79,6 @@ pub fn measure(input: &Input, options: &MeasureOptions, settings: &Settings) -> 
         (Kind::Polygons, false) => job.run(source, &polygons::Planar { context, is_loose }),
         (Kind::Mesh, false) => job.run(source, &meshes::Solid { context, datum: options.datum.unwrap_or(0.0) }),
         (Kind::Mesh, true) => Err(Error::usage("--geodesic is for polygons, and the input is a mesh")),
-        (Kind::Polygons, true) if is_loose => {
-            Err(Error::usage("--geodesic needs both ends of each edge, which loose rays do not tell")
-                .remedy("measure the chained layer"))
-        }
         (Kind::Polygons, true) => {
             figure_of(source.layer.crs.as_ref()).and_then(|figure| job.run(source, &Geodesic::new(figure)))
         }

@@ -11,7 +11,7 @@ use super::pass::Pass;
 use super::results::Group;
 use super::sums::{Sums, Total};
 use crate::error::{Error, Result};
-use crate::format::attributes::{ColumnType, Value, array_of, arrays_of, field, select_columns, views};
+use crate::format::attributes::{ColumnType, Value, array_of, arrays_of, field, group_keys, select_columns};
 use crate::format::{Layer, limit};
 use crate::io::{EncodedRows, TableEncoder, TableWriter, Target, with_distinct_names};
 use crate::pipeline::{Context, Share};
@@ -77,16 +77,10 @@ impl Shaper {
         attributes: Option<&RecordBatch>,
     ) -> Result<Digest> {
         if self.is_grouped {
-            let columns = views(&self.chosen, attributes);
-            let member = |(row, (sums, number)): (usize, (&Sums<N>, u64))| {
-                let values: Vec<_> =
-                    columns.iter().map(|column| Some(column.get(row)).filter(|value| *value != Value::Null)).collect();
-                let key = serde_json::to_vec(
-                    &values.iter().map(|value| value.as_ref().map(Value::to_plain)).collect::<Vec<_>>(),
-                );
-                Keyed { key: key.expect("a key is plain data"), number, payload: sums.pieces().concat() }
-            };
-            return Ok(Digest::Members(features.iter().zip(positions).enumerate().map(member).collect()));
+            let keys = group_keys(&self.chosen, attributes, features.len());
+            let member =
+                |((sums, number), key): ((&Sums<N>, u64), _)| Keyed { key, number, payload: sums.pieces().concat() };
+            return Ok(Digest::Members(features.iter().zip(positions).zip(keys).map(member).collect()));
         }
         let Some(encoder) = self.encoder else { return Ok(Digest::Nothing) };
         let rows: Vec<M::Row> = features.iter().map(|sums| measurer.row(sums)).collect();

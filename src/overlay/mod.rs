@@ -1,12 +1,12 @@
-//! What two layers of polygons have in common.
+//! What two layers of polygons have in common, and what they make together.
 //!
-//! The boundary of an overlap is the part of each feature's boundary that is inside the other. So
-//! [`events`] finds where rings go in and out of features, and [`walk`] sums the rays' functional
-//! between those places. No overlap is ever built.
+//! The boundary of an overlap is the part of each feature's boundary that is inside the other. So the
+//! [`finder`] lists where rings go in and out of features, and one walk along all rings does the rest:
+//! [`crosstab`](mod@crosstab) sums the rays' functional between those places, and [`sets`] keeps the rays.
 
 mod crosstab;
-mod events;
-mod table;
-mod walk;
+mod finder;
+mod sets;
 
 pub use crosstab::{CrosstabOptions, Tabulated, crosstab};
+pub use sets::{DissolveOptions, Operation, Overlaid, OverlayOptions, dissolve, overlay};

@@ -5,11 +5,13 @@
 
 mod array;
 mod huge_pages;
+mod paged;
 mod piles;
 mod sort;
 mod spool;
 
 pub(crate) use array::SpillVec;
+pub(crate) use paged::{Paged, Room, paging};
 pub(crate) use piles::{Dealer, Pile};
 pub(crate) use sort::{Keyed, Record, Sorted, Sorter};
 pub(crate) use spool::Spool;

@@ -16,6 +16,7 @@ use crate::pipeline::Context;
 
 /// The least that is read from a run at a time. It sets how many runs merge in one pass.
 const READ_BYTES: usize = 32 << 10;
+const PARALLEL_RECORDS: usize = 8 << 10;
 
 /// Something that can be sorted on disk. Every `Pod + Ord` type is one.
 pub(crate) trait Record: Ord + Send + Sized {
@@ -72,6 +73,7 @@ impl Record for Keyed {
 pub(crate) struct Sorter<T> {
     context: Context,
     limit: usize,
+    is_parallel: bool,
     held: Vec<T>,
     held_bytes: usize,
     spool: Spool,
@@ -81,7 +83,20 @@ pub(crate) struct Sorter<T> {
 impl<T: Record> Sorter<T> {
     pub fn new(context: &Context, limit: usize) -> Self {
         let spool = Spool::with_limit(context, 0);
-        Self { context: context.clone(), limit, held: Vec::new(), held_bytes: 0, spool, runs: Vec::new() }
+        Self {
+            context: context.clone(),
+            limit,
+            is_parallel: true,
+            held: Vec::new(),
+            held_bytes: 0,
+            spool,
+            runs: Vec::new(),
+        }
+    }
+
+    /// For a sorter behind a lock that the pool's workers wait for: they could not help to sort.
+    pub fn on_one_thread(self) -> Self {
+        Self { is_parallel: false, ..self }
     }
 
     #[inline]
@@ -93,7 +108,12 @@ impl<T: Record> Sorter<T> {
 
     fn sort_held(&mut self) {
         let held = &mut self.held;
-        self.context.pool().install(|| held.par_sort_unstable());
+        // A worker that waited for help would take on another job, and that job's memory with it.
+        if !self.is_parallel || held.len() < PARALLEL_RECORDS || rayon::current_thread_index().is_some() {
+            held.sort_unstable();
+        } else {
+            self.context.pool().install(|| held.par_sort_unstable());
+        }
     }
 
     fn write_run(&mut self) -> Result<()> {
@@ -107,12 +127,19 @@ impl<T: Record> Sorter<T> {
 
     /// The records in ascending order. They hold no more memory than the sorter did.
     pub fn finish(mut self) -> Result<Sorted<T>> {
+        self.drain()
+    }
+
+    /// Like [`Self::finish`], but leaves an empty sorter.
+    pub fn drain(&mut self) -> Result<Sorted<T>> {
         if self.runs.is_empty() {
             self.sort_held();
-            return Ok(Sorted(Origin::Memory(self.held.into_iter())));
+            self.held_bytes = 0;
+            return Ok(Sorted(Origin::Memory(std::mem::take(&mut self.held).into_iter())));
         }
         self.write_run()?;
-        let Self { context, limit, held, mut spool, mut runs, .. } = self;
+        let Self { context, limit, held, mut spool, mut runs, .. } =
+            std::mem::replace(self, Self { is_parallel: self.is_parallel, ..Self::new(&self.context, self.limit) });
         drop(held);
         let fan_in = (limit / READ_BYTES / 2).max(2);
         while runs.len() > fan_in {
@@ -139,6 +166,7 @@ enum Origin<T> {
 }
 
 impl<T: Record> Sorted<T> {
+    #[inline]
     pub fn peek(&self) -> Option<&T> {
         match &self.0 {
             Origin::Memory(records) => records.as_slice().first(),
@@ -154,6 +182,7 @@ impl<T: Record> Sorted<T> {
         }
     }
 
+    #[inline]
     pub fn next_if(&mut self, wanted: impl FnOnce(&T) -> bool) -> Result<Option<T>> {
         if self.peek().is_some_and(wanted) { self.next() } else { Ok(None) }
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fmt;
 
-use arrow_schema::{DataType, Field, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
 
 const EXTENSION_KEY: &str = "ARROW:extension:name";
 const JSON_EXTENSION: &str = "arrow.json";
@@ -138,6 +138,18 @@ pub(crate) fn marked(field: Field, key: &str, value: &str) -> Field {
 /// Marks the column of feature ids, which some formats keep apart from the other attributes.
 pub(crate) fn as_id(field: Field) -> Field {
     marked(field, ID_KEY, "true")
+}
+
+/// For a layer in which the ids of its inputs repeat, and so are ordinary attributes.
+pub(crate) fn without_id_mark(schema: &Schema) -> SchemaRef {
+    let plain = |field: &FieldRef| {
+        let metadata = field.metadata().iter().filter(|(key, _)| *key != ID_KEY);
+        field
+            .as_ref()
+            .clone()
+            .with_metadata(metadata.map(|(key, value)| (key.clone(), value.clone())).collect::<HashMap<_, _>>())
+    };
+    Schema::new(schema.fields().iter().map(plain).collect::<Vec<_>>()).into()
 }
 
 pub(crate) fn is_id(field: &Field) -> bool {

@@ -44,6 +44,18 @@ pub(crate) fn views<'a>(schema: &Schema, batch: Option<&'a RecordBatch>) -> Vec<
     schema.fields().iter().enumerate().map(view).collect()
 }
 
+/// For each of `rows` rows, its values in the columns of `schema` as a JSON list of texts and nulls.
+pub(crate) fn group_keys(schema: &Schema, batch: Option<&RecordBatch>, rows: usize) -> Vec<Vec<u8>> {
+    let columns = views(schema, batch);
+    let key = |row: usize| {
+        let values: Vec<_> =
+            columns.iter().map(|column| Some(column.get(row)).filter(|it| *it != Value::Null)).collect();
+        let texts: Vec<_> = values.iter().map(|value| value.as_ref().map(Value::to_plain)).collect();
+        serde_json::to_vec(&texts).expect("a key is plain data")
+    };
+    (0..rows).map(key).collect()
+}
+
 /// An array for each column of `schema`, all null where the batch of `rows` rows leaves one out.
 pub(crate) fn arrays_of(schema: &Schema, batch: Option<&RecordBatch>, rows: usize) -> Vec<ArrayRef> {
     let array = |field: &Arc<Field>| {

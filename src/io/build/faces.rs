@@ -168,7 +168,7 @@ impl<Corner: Copy, Emit: FnMut(Draft<Corner>) -> Result<()>> FaceCutter<Corner, 
         Ok(())
     }
 
-    fn end_object(&mut self) -> Result<()> {
+    pub fn end_object(&mut self) -> Result<()> {
         self.name_bytes += self.name.as_ref().map_or(0, String::len);
         self.draft.names.push(self.name.take());
         self.draft.feature_ends.push(self.draft.face_ends.len() as u32);
@@ -222,10 +222,12 @@ impl<Corner: Copy, Emit: FnMut(Draft<Corner>) -> Result<()>> FaceCutter<Corner, 
             context.warn("the mesh has no faces; points and lines on their own are not kept");
         }
         self.end_object()?;
-        if !self.draft.names.is_empty() {
-            self.emit_finished_objects()?;
-        }
-        Ok(self.draft.first_feature)
+        self.flush().map(|()| self.draft.first_feature)
+    }
+
+    /// Emits the objects that have ended.
+    pub fn flush(&mut self) -> Result<()> {
+        if self.draft.names.is_empty() { Ok(()) } else { self.emit_finished_objects() }
     }
 }
 

@@ -15,7 +15,8 @@ use crate::geom::ring::swept_area;
 use crate::geom::simd::first_not_finite;
 use crate::geom::vector::Vector;
 use crate::io::{Emit, Reading, Span};
-use crate::pipeline::Notice;
+use crate::pipeline::{Context, Notice};
+use crate::plane::Outline;
 
 const NOT_POLYGONS: Notice = Notice("features with points or lines, which are left out while their rows stay: {}");
 const PARTIAL_Z: Notice = Notice("features with a Z on only some vertices, whose others get a Z of 0: {}");
@@ -128,6 +129,26 @@ impl PolygonBuilder {
             giant: None,
             losses: [0; 3],
         }
+    }
+
+    /// A builder of polygons that were computed, and have no attributes yet.
+    pub fn for_outlines(context: &Context, position: u64) -> Self {
+        Self::new(&Reading::of_program(context), Kind::Polygons, &Schema::empty(), position)
+    }
+
+    /// Builds one feature, with these of the [`feature_flag`]s and those that its rings call for.
+    pub fn outline(&mut self, outline: &Outline, flags: u8, emit: &mut Emit<'_>) -> Result<()> {
+        self.record(Place::Unsaid, emit, |builder| {
+            builder.current.flags = flags;
+            for ring in 0..outline.rings.len() {
+                if ring > 0 && !outline.is_hole(ring) {
+                    builder.set_multi();
+                }
+                outline.ring(ring).try_for_each(|[x, y]| builder.push(x, y))?;
+                builder.end_ring(outline.is_hole(ring))?;
+            }
+            Ok(())
+        })
     }
 
     pub fn position(&self) -> u64 {

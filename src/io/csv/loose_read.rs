@@ -35,7 +35,11 @@ pub(super) fn open(reading: &Reading, mut scanner: Scanner<'static>, dialect: &D
         slots: dialect.names.iter().map(slot).collect(),
         is_mesh,
     };
-    let layer = Layer { layout: Layout::Loose, ..Layer::new(if is_mesh { Kind::Mesh } else { Kind::Polygons }) };
+    let layer = Layer {
+        layout: Layout::Loose,
+        cancels: !is_mesh,
+        ..Layer::new(if is_mesh { Kind::Mesh } else { Kind::Polygons })
+    };
     Source::new(&reading.context, layer, true, move |feed, _| {
         let context = &rows.reading.context;
         let mut origins = Origins { points: SpillVec::new(context, context.share(Share::Reader) / 2), records: 0 };

@@ -8,7 +8,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::faces_of;
 use crate::error::{Error, Result};
-use crate::format::{Block, Geometry, Kind, Layout};
+use crate::format::{Block, Geometry, Kind};
 use crate::geom::vector::{Vector, length, sub};
 use crate::io::build::block_of_points;
 use crate::io::{BlockSpool, Source};
@@ -33,8 +33,8 @@ pub(in crate::io) fn weld(source: Source, distance: f64) -> Result<Source> {
     if !(0.0..f64::MAX / CUBE_SIDE).contains(&distance) {
         return Err(Error::usage(format!("cannot weld at a distance of {distance}")).remedy("give --weld zero or more"));
     }
-    if (source.layer.kind, source.layer.layout) != (Kind::Mesh, Layout::Chained) {
-        return Err(Error::usage("only the vertices of a mesh with faces can be welded").remedy("leave out --weld"));
+    if source.layer.kind != Kind::Mesh {
+        return Err(Error::usage("only the vertices of a mesh can be welded").remedy("leave out --weld"));
     }
     let context = source.context.clone();
     let blocks = BlockSpool::fill(source.map(1, |block, emit| emit(block.expanded())))?;

@@ -1,23 +1,27 @@
 //! The area of every overlapping pair of features.
 
-use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+mod events;
+mod table;
+mod walk;
 
-use super::events::{self, Event};
-use super::table::{Shaper, next_overlap};
-use super::walk::{Figure, LONG_WAY, Stretch, Walk};
+use std::path::PathBuf;
+
+use table::{Shaper, next_overlap};
+use walk::{Figure, LONG_WAY, Stretch, Walk};
+
+use super::finder::{self, Scope};
 use crate::error::{Error, Result};
 use crate::format::attributes::select_columns;
 use crate::format::{Crs, Kind};
 use crate::geom::ellipsoid::{Ellipsoid, is_on_earth};
 use crate::geom::exact_sum::ExactSum;
-use crate::grid::{Cell, Chain, ChainLoader, Loaded, Partition, Purpose, Rectangle, SECOND_LAYER};
+use crate::grid::{ChainLoader, Loaded, SECOND_LAYER};
 use crate::io::{
-    Format, Input, KeptColumns, Source, TableEncoder, TableWriter, Target, check_one_standard_input,
-    check_same_reference, figure_of,
+    Format, Input, KeptColumns, TableEncoder, TableWriter, Target, check_one_standard_input, check_same_reference,
+    figure_of,
 };
 use crate::pipeline::{self, Context, Notice, Report, Settings, Share, Submit};
-use crate::spill::{Pile, Sorted, Sorter, SpillVec};
+use crate::spill::{Sorted, Sorter, SpillVec};
 
 const SHARED_TWICE: Notice = Notice(
     "features of A whose shares exceed 1 in all, since features of B overlap there, so that their counts are \
@@ -76,8 +80,8 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
     [a, b].iter().for_each(|input| input.protect(&context));
     let table =
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
-    let first = open(&context, a, !options.keep.is_empty() || !options.interpolate.is_empty())?;
-    let second = open(&context, b, !options.keep.is_empty())?;
+    let first = a.open_kind(&context, Kind::Polygons, !options.keep.is_empty() || !options.interpolate.is_empty())?;
+    let second = b.open_kind(&context, Kind::Polygons, !options.keep.is_empty())?;
     let counts = select_columns(&first.layer.schema, &options.interpolate).map_err(|error| error.in_file(a.name()))?;
     let kept = KeptColumns::choose(&options.keep, ["a", "b"], [&first.layer.schema, &second.layer.schema])?;
     let mut shaper = Shaper::new(&context, counts, &kept)?;
@@ -102,32 +106,21 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
     };
 
     let chains = loader.finish()?;
+    let scope = Scope { neighbours: [false; 2], enters_other_layer: true };
     let mut walk = Walk {
-        events: find_events(&context, &chains, first.bounds.union(second.bounds), 2 * eighth)?,
+        events: finder::find(&context, &chains, first.bounds.union(second.bounds), scope, 2 * eighth)?,
         figure: figure.as_ref(),
         stretches: Sorter::new(&context, 2 * eighth),
         areas: [(); 2].map(|()| SpillVec::new(&context, eighth)),
         long_edges: 0,
         place: Default::default(),
     };
-    context.begin_stage("summing", Some((chains.len() * size_of::<Chain>()) as u64));
-    chains.for_windows(|window| {
-        context.advance(size_of_val(window) as u64);
-        context.check_cancelled().and_then(|()| walk.along(window))
-    })?;
+    finder::walk(&context, &chains, |window| walk.along(window))?;
     walk.begin_ring(None)?;
     context.count(LONG_WAY, walk.long_edges);
     drop((chains, walk.events));
     let (pairs, area) = tabulate(&context, walk.stretches.finish()?, &walk.areas, options, &shaper, table)?;
     Ok(Tabulated { pairs, area, units, report: context.report() })
-}
-
-fn open(context: &Context, input: &Input, with_attributes: bool) -> Result<Source> {
-    let (source, _) = input.open(context, with_attributes)?;
-    if source.layer.kind == Kind::Mesh {
-        return Err(Error::usage("crosstab is for polygons, and this is a mesh").in_file(input.name()));
-    }
-    if with_attributes { source.settle() } else { Ok(source) }
 }
 
 fn figure(context: &Context, crs: Option<&Crs>, layers: [(&Input, &Loaded); 2]) -> Result<Figure> {
@@ -144,18 +137,6 @@ fn figure(context: &Context, crs: Option<&Crs>, layers: [(&Input, &Loaded); 2]) 
         }
     }
     Ok((Ellipsoid::new(axis, flattening), degrees))
-}
-
-/// The cells and the events each keep `bytes` in memory.
-fn find_events(context: &Context, chains: &Pile<Chain>, bounds: Rectangle, bytes: usize) -> Result<Sorted<Event>> {
-    let partition = Partition::new(context, chains, Cell::around(bounds, 0.0), 0.0, bytes)?;
-    let sorter = Mutex::new(Sorter::new(context, bytes));
-    let deliver = |events: &[Event]| {
-        let mut sorter = sorter.lock().unwrap_or_else(PoisonError::into_inner);
-        events.iter().try_for_each(|&event| sorter.push(event))
-    };
-    partition.for_each(Purpose::Pairs, |_| true, |_, tree| events::find(tree, &deliver))?;
-    sorter.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
 }
 
 /// Writes the table, if there is one. Returns the number of pairs and their area.

@@ -1,0 +1,255 @@
+//! Intersection, union, difference and dissolve.
+//!
+//! Any finite input is taken, and is read by the grid's even-odd rule. The [`marks`] say where edges meet,
+//! the [`walk`] gives stretches of rings to results, and [`results`] makes valid polygons of each one's.
+//! Only crossings are rounded; no vertex of an input moves.
+
+mod groups;
+mod marks;
+mod results;
+mod stretches;
+mod walk;
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use arrow_schema::Schema;
+use groups::Grouping;
+use stretches::Stretches;
+use walk::Walk;
+
+use super::finder::{self, Scope};
+use crate::error::{Error, Result};
+use crate::format::attributes::{ColumnType, field, select_columns, without_id_mark};
+use crate::format::{Block, Compression, Kind, Layer, feature_flag};
+use crate::grid::{ChainLoader, Loaded, Rectangle, SECOND_LAYER};
+use crate::io::{AttributeStore, Format, Input, KeptColumns, Target, check_one_standard_input, check_same_reference};
+use crate::pipeline::{Context, Notice, Report, Settings, Share};
+use crate::plane::Winding;
+use crate::spill::{Room, paging};
+
+const LOST_Z: Notice = Notice("features whose Z is left out, since the result lies in the plane: {}");
+
+/// What [`overlay`] keeps of two layers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Operation {
+    /// What both cover.
+    Intersection,
+    /// What either covers.
+    Union,
+    /// What only the first covers.
+    Difference,
+    /// What only one of them covers.
+    Xor,
+}
+
+/// How [`overlay`] works, and how its result is written.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct OverlayOptions {
+    /// Takes each layer for one region, and gives one feature with no attributes.
+    pub dissolve: bool,
+    /// The attributes to copy, rather than all. `a.name` and `b.name` say of which layer.
+    pub keep: Option<Vec<String>>,
+    /// The output's format. By default it is told from its name.
+    pub format: Option<Format>,
+    /// For `.rays`.
+    pub compression: Compression,
+}
+
+/// How [`dissolve`] works, and how its result is written.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DissolveOptions {
+    /// Gives a feature for each group of equal values in these columns, rather than one in all.
+    pub by: Vec<String>,
+    /// The output's format. By default it is told from its name.
+    pub format: Option<Format>,
+    /// For `.rays`.
+    pub compression: Compression,
+}
+
+/// The result of [`overlay`] and of [`dissolve`].
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Overlaid {
+    /// How many were written.
+    pub features: u64,
+    /// The sum of their areas, in the plane of the coordinates.
+    pub area: f64,
+    /// How often an edge was bent through a vertex beside it, because rounding had made them cross.
+    pub snaps: u64,
+    /// The unit of length, where it is known.
+    pub units: Option<String>,
+    /// What was changed, guessed or lost.
+    #[serde(flatten)]
+    pub report: Report,
+}
+
+/// Which results there are.
+enum Plan {
+    /// One for each overlapping pair, and one for what the other layer leaves of each feature of a layer.
+    Split { pairs: bool, remainders: [bool; 2] },
+    /// One for each group, made of the places whose winding numbers pass a test.
+    Merge(Grouping, fn(Winding) -> bool),
+}
+
+impl Operation {
+    fn plan(self, dissolve: bool) -> Plan {
+        let (pairs, remainders, is_inside): (_, _, fn(Winding) -> bool) = match self {
+            Self::Intersection => (true, [false, false], |[a, b]| a > 0 && b > 0),
+            Self::Union => (true, [true, true], |[a, b]| a > 0 || b > 0),
+            Self::Difference => (false, [true, false], |[a, b]| a > 0 && b <= 0),
+            Self::Xor => (false, [true, true], |[a, b]| (a > 0) != (b > 0)),
+        };
+        if dissolve { Plan::Merge(Grouping::All, is_inside) } else { Plan::Split { pairs, remainders } }
+    }
+}
+
+/// Writes the parts that two layers of polygons cut each other into, as valid polygons.
+///
+/// Each part has the positions of its features in the columns `a` and `b`, and their attributes.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let [a, b, out] = ["a.wkt", "b.wkt", "out.rays"].map(|name| folder.path().join(name));
+/// # std::fs::write(&a, "POLYGON ((0 0, 2 0, 2 2, 0 2, 0 0))")?;
+/// # std::fs::write(&b, "POLYGON ((1 0, 3 0, 3 1, 1 1, 1 0))")?;
+/// use rayfold::{Input, Operation};
+/// let (a, b) = (Input::new(a), Input::new(b));
+/// let made = rayfold::overlay(Operation::Union, &a, &b, out, &Default::default(), &Default::default())?;
+/// assert_eq!((made.features, made.area), (3, 5.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn overlay(
+    operation: Operation,
+    a: &Input,
+    b: &Input,
+    output: impl AsRef<Path>,
+    options: &OverlayOptions,
+    settings: &Settings,
+) -> Result<Overlaid> {
+    if options.dissolve && options.keep.is_some() {
+        return Err(Error::usage("--dissolve gives one region, which has no attributes").remedy("leave out --keep"));
+    }
+    check_one_standard_input([a, b])?;
+    let mut run = Run::new(&[a, b], output.as_ref(), options.format, options.compression, settings)?;
+    let keeps = !options.dissolve && options.keep.as_ref().is_none_or(|names| !names.is_empty());
+    let wanted = [keeps, keeps && operation != Operation::Difference];
+    let first = a.open_kind(&run.context, Kind::Polygons, wanted[0])?;
+    let second = b.open_kind(&run.context, Kind::Polygons, wanted[1])?;
+    let none = Schema::empty();
+    let schemas = [0, 1].map(|side| if wanted[side] { &*[&first, &second][side].layer.schema } else { &none });
+    let kept = match &options.keep {
+        Some(names) => KeptColumns::choose(names, ["a", "b"], schemas)?,
+        None => KeptColumns::all(["a", "b"], schemas),
+    };
+    let mut stores = Vec::from(kept.columns.each_ref().map(|columns| AttributeStore::new(&run.context, columns)));
+    let mut load = |input: &Input, source, mark, store| {
+        let look = |block: &Block| (Vec::new(), lost_z(block));
+        let count = |features| Ok(run.context.count(LOST_Z, features));
+        run.loader.load_with(source, mark, store, look, count).map_err(|error| error.in_file(input.name()))
+    };
+    let [of_first, of_second] = &mut stores[..] else { unreachable!("there are two inputs") };
+    let (first, second) = (load(a, first, 0, of_first)?, load(b, second, SECOND_LAYER, of_second)?);
+    check_same_reference([a, b], [&first.layer, &second.layer])?;
+    let positions = ["a", "b"].iter().filter(|_| !options.dissolve).map(|name| field(name, ColumnType::INT64));
+    let layer = Layer {
+        crs: first.layer.crs.or(second.layer.crs),
+        units: first.layer.units.or(second.layer.units),
+        schema: without_id_mark(&kept.after(positions.collect())),
+        ..Layer::new(Kind::Polygons)
+    };
+    run.finish(layer, first.bounds.union(second.bounds), operation.plan(options.dissolve), stores)
+}
+
+/// Writes the union of all features, or of each group of them, as valid polygons.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let [input, out] = ["bow-tie.wkt", "out.wkt"].map(|name| folder.path().join(name));
+/// # std::fs::write(&input, "POLYGON ((0 0, 2 2, 2 0, 0 2, 0 0))")?;
+/// let made = rayfold::dissolve(&rayfold::Input::new(input), out, &Default::default(), &Default::default())?;
+/// assert_eq!((made.features, made.area), (1, 2.0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn dissolve(
+    input: &Input,
+    output: impl AsRef<Path>,
+    options: &DissolveOptions,
+    settings: &Settings,
+) -> Result<Overlaid> {
+    let mut run = Run::new(&[input], output.as_ref(), options.format, options.compression, settings)?;
+    let (context, explain) = (run.context.clone(), |error: Error| error.in_file(input.name()));
+    let source = input.open_kind(&context, Kind::Polygons, !options.by.is_empty())?;
+    let mut columns = select_columns(&source.layer.schema, &options.by).map_err(explain)?.fields().to_vec();
+    columns =
+        columns.iter().enumerate().filter(|(at, it)| !columns[..*at].contains(it)).map(|(_, it)| it.clone()).collect();
+    let (columns, room) = (Schema::new(columns), Room::new(&context, context.share(Share::Operation) / 16));
+    let (mut store, mut members) = (AttributeStore::new(&context, &columns), room.sorter(1));
+    let look = |block: &Block| {
+        let (hashes, members) = groups::members(&columns, block);
+        (hashes, (members, lost_z(block)))
+    };
+    let take = |(of_block, with_z): (Vec<_>, u64)| {
+        context.count(LOST_Z, with_z);
+        of_block.into_iter().try_for_each(|member| members.push(member))
+    };
+    let Loaded { layer, bounds, .. } = run.loader.load_with(source, 0, &mut store, look, take).map_err(explain)?;
+    let grouping = if options.by.is_empty() { Grouping::All } else { paging(|| Grouping::by(members, &room))? };
+    let layer = Layer { schema: store.schema().clone(), ..layer };
+    run.finish(layer, bounds, Plan::Merge(grouping, |[winding, _]| winding > 0), vec![store])
+}
+
+fn lost_z(block: &Block) -> u64 {
+    block.features[..block.finished_features()].iter().filter(|flags| *flags & feature_flag::HAS_Z != 0).count() as u64
+}
+
+/// What both commands do alike.
+struct Run {
+    context: Context,
+    target: Target,
+    compression: Compression,
+    loader: ChainLoader,
+}
+
+impl Run {
+    fn new(
+        inputs: &[&Input],
+        output: &Path,
+        format: Option<Format>,
+        compression: Compression,
+        settings: &Settings,
+    ) -> Result<Self> {
+        let context = Context::new(settings, Some(output))?;
+        inputs.iter().for_each(|input| input.protect(&context));
+        let target = Target::for_layer(&context, output, format, compression)?;
+        target.check_chained(Kind::Polygons)?;
+        let loader = ChainLoader::new(&context, context.share(Share::Operation) / 2).of_any_size();
+        Ok(Self { context, target, compression, loader })
+    }
+
+    fn finish(self, layer: Layer, bounds: Rectangle, plan: Plan, stores: Vec<AttributeStore>) -> Result<Overlaid> {
+        let (context, chains) = (&self.context, self.loader.finish()?);
+        let scope = match plan {
+            Plan::Split { remainders: [of_a, of_b], .. } => {
+                Scope { neighbours: [of_b, of_a], enters_other_layer: true }
+            }
+            Plan::Merge(..) => Scope { neighbours: [true; 2], enters_other_layer: false },
+        };
+        let marks = finder::find(context, &chains, bounds, scope, context.share(Share::Operation) / 5)?;
+        // The stretches are the input of the last stage, and so count as its reader's.
+        let half = Room::new(context, context.share(Share::Reader) / 2);
+        let mut walk = Walk::new(&plan, marks, Stretches::new(&half));
+        finder::walk(context, &chains, |window| paging(|| window.iter().try_for_each(|chain| walk.along(chain))))?;
+        drop(chains);
+        let (stretches, totals) = (walk.finish(), Arc::new(Mutex::default()));
+        let is_geographic = layer.crs.as_ref().is_some_and(|crs| crs.is_geographic() == Some(true));
+        let units = if is_geographic { Some("degree".into()) } else { layer.length_unit() };
+        let source = results::source(half, layer, plan, stretches, stores, totals.clone())?;
+        let features = self.target.write(source, self.compression)?;
+        let totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
+        Ok(Overlaid { features, area: totals.area.value(), snaps: totals.snaps, units, report: context.report() })
+    }
+}

@@ -1,0 +1,311 @@
+//! An array for random access, whose start is in memory and whose rest is paged through a cache.
+//!
+//! Algorithms on linked structures touch their arrays in every line, so access returns no `Result`. A
+//! failing scratch file or a cancelled run unwinds instead, as far as the enclosing [`paging`].
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Mutex, PoisonError};
+
+use bytemuck::Pod;
+
+use super::{Record, Sorter};
+use crate::error::{Error, Result};
+use crate::geom::hash::scramble;
+use crate::pipeline::{Context, Share};
+
+const PAGE_BYTES: usize = 4 << 10;
+const WAYS: usize = 4;
+const NO_PAGE: usize = usize::MAX;
+
+/// Runs `work`, which may use [`Paged`] arrays. Each thread that does needs its own call.
+pub(crate) fn paging<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|payload| Err(*payload.downcast::<Error>().unwrap_or_else(|panic| resume_unwind(panic))))
+}
+
+/// Some of the budget, to be shared out among containers.
+#[derive(Clone)]
+pub(crate) struct Room {
+    pub context: Context,
+    pub bytes: usize,
+}
+
+impl Room {
+    pub fn new(context: &Context, bytes: usize) -> Self {
+        Self { context: context.clone(), bytes }
+    }
+
+    /// For a job that is known to take at most `bytes`, if a worker may: enough that none of its parts spills.
+    pub fn for_worker(context: &Context, bytes: usize) -> Option<Self> {
+        (bytes <= context.share(Share::Queue) / 2).then(|| Self::new(context, 64 * bytes.max(1 << 20)))
+    }
+
+    /// One of so many equal parts.
+    pub fn part(&self, parts: usize) -> Self {
+        Self::new(&self.context, self.bytes / parts)
+    }
+
+    pub fn paged<T: Pod>(&self, parts: usize) -> Paged<T> {
+        let (head_limit, room) = (self.bytes / parts / 2 / size_of::<T>(), self.part(2 * parts));
+        Paged { head: Vec::new(), head_limit, behind: 0, cache: Mutex::new(Cache::new(room)) }
+    }
+
+    /// Fails unless the edges at one point, which are listed in `bytes`, fit.
+    #[inline]
+    pub fn check_heap(&self, bytes: usize, [x, y]: [f64; 2]) -> Result<()> {
+        const ALWAYS: usize = 4 << 20;
+        if bytes > self.bytes.max(ALWAYS) {
+            return Err(Error::over_budget(format_args!("the heap of edges at ({x}, {y})")));
+        }
+        Ok(())
+    }
+
+    pub fn sorter<T: Record>(&self, parts: usize) -> Sorter<T> {
+        Sorter::new(&self.context, (self.bytes / parts).max(64 << 10))
+    }
+}
+
+pub(crate) struct Paged<T> {
+    head: Vec<T>,
+    head_limit: usize,
+    /// How many elements follow the head, which is then full.
+    behind: usize,
+    cache: Mutex<Cache<T>>,
+}
+
+impl<T: Pod> Paged<T> {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.head.len() + self.behind
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> T {
+        self.read(index, |value| *value)
+    }
+
+    /// Looks at an element without copying it.
+    #[inline(always)]
+    pub fn read<Seen>(&self, index: usize, look: impl FnOnce(&T) -> Seen) -> Seen {
+        match self.head.get(index) {
+            Some(value) => look(value),
+            None => look(&self.get_behind(index)),
+        }
+    }
+
+    #[inline(never)]
+    fn get_behind(&self, index: usize) -> T {
+        assert!(index < self.len(), "past the end of a paged array");
+        *self.cache.lock().unwrap_or_else(PoisonError::into_inner).element(index - self.head.len(), false)
+    }
+
+    #[inline(always)]
+    pub fn at(&mut self, index: usize) -> &mut T {
+        if index < self.head.len() { &mut self.head[index] } else { self.at_behind(index) }
+    }
+
+    #[inline(never)]
+    fn at_behind(&mut self, index: usize) -> &mut T {
+        assert!(index < self.len(), "past the end of a paged array");
+        self.cache.get_mut().unwrap_or_else(PoisonError::into_inner).element(index - self.head.len(), true)
+    }
+
+    #[inline(always)]
+    pub fn set(&mut self, index: usize, value: T) {
+        *self.at(index) = value;
+    }
+
+    /// Like [`Self::set`], but lengthens the array with zeroed elements if need be.
+    #[inline(always)]
+    pub fn put(&mut self, index: usize, value: T) {
+        while self.len() <= index {
+            self.push(T::zeroed());
+        }
+        self.set(index, value);
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, value: T) {
+        if self.head.len() < self.head_limit {
+            self.head.push(value);
+        } else {
+            self.behind += 1;
+            *self.at_behind(self.len() - 1) = value;
+        }
+    }
+
+    #[inline]
+    pub fn extend(&mut self, values: &[T]) {
+        let (near, far) = values.split_at(values.len().min(self.head_limit - self.head.len()));
+        self.head.extend_from_slice(near);
+        far.iter().for_each(|&value| self.push(value));
+    }
+
+    #[inline]
+    pub fn last(&self) -> Option<T> {
+        self.len().checked_sub(1).map(|last| self.get(last))
+    }
+
+    #[inline]
+    pub fn pop(&mut self) -> Option<T> {
+        self.last().inspect(|_| self.truncate(self.len() - 1))
+    }
+
+    #[inline]
+    pub fn truncate(&mut self, length: usize) {
+        self.head.truncate(length);
+        self.behind = self.behind.min(length - self.head.len());
+    }
+
+    /// Replaces the contents with so many copies of `value`.
+    pub fn fill(&mut self, length: usize, value: T) {
+        self.truncate(0);
+        self.head.resize(length.min(self.head_limit), value);
+        (self.head.len()..length).for_each(|_| self.push(value));
+    }
+
+    #[inline]
+    pub fn range(&self, range: Range<usize>) -> impl DoubleEndedIterator<Item = T> + ExactSizeIterator + Clone {
+        range.map(|index| self.get(index))
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = T> + ExactSizeIterator + Clone {
+        self.range(0..self.len())
+    }
+}
+
+/// A forest of sets, in which each element names its parent.
+impl Paged<u32> {
+    /// The least member of the set.
+    pub fn root(&mut self, mut member: u32) -> u32 {
+        loop {
+            let parent = self.get(member as usize);
+            let next = self.get(parent as usize);
+            if next == parent {
+                return parent;
+            }
+            self.set(member as usize, next);
+            member = next;
+        }
+    }
+
+    /// Returns whether the sets were different.
+    pub fn unite(&mut self, one: u32, other: u32) -> bool {
+        let (one, other) = (self.root(one), self.root(other));
+        self.set(one.max(other) as usize, one.min(other));
+        one != other
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Way {
+    page: usize,
+    slot: usize,
+    is_dirty: bool,
+}
+
+struct Cache<T> {
+    room: Room,
+    /// Each has its most recently used page first.
+    sets: Vec<[Way; WAYS]>,
+    elements: Vec<T>,
+    file: Option<File>,
+    /// The pages from this one on have never been written.
+    written: usize,
+}
+
+impl<T: Pod> Cache<T> {
+    const PAGE: usize = PAGE_BYTES.div_ceil(size_of::<T>()).next_power_of_two();
+
+    fn new(room: Room) -> Self {
+        Self { room, sets: Vec::new(), elements: Vec::new(), file: None, written: 0 }
+    }
+
+    #[inline]
+    fn element(&mut self, index: usize, will_change: bool) -> &mut T {
+        if self.sets.is_empty() {
+            let sets = (self.room.bytes / (WAYS * Self::PAGE * size_of::<T>())).max(2);
+            self.sets = vec![[Way { page: NO_PAGE, slot: 0, is_dirty: false }; WAYS]; sets];
+            self.elements.reserve_exact(sets * WAYS * Self::PAGE);
+        }
+        let page = index / Self::PAGE;
+        let set = (((scramble(page as u64) >> 32) * self.sets.len() as u64) >> 32) as usize;
+        if self.sets[set][0].page != page {
+            self.bring_to_front(set, page).unwrap_or_else(|error| resume_unwind(Box::new(error)));
+        }
+        let way = &mut self.sets[set][0];
+        way.is_dirty |= will_change;
+        &mut self.elements[way.slot + index % Self::PAGE]
+    }
+
+    fn bring_to_front(&mut self, set: usize, page: usize) -> Result<()> {
+        let (ways, context) = (&mut self.sets[set], &self.room.context);
+        let found = ways.iter().position(|way| way.page == page);
+        ways[..=found.unwrap_or(WAYS - 1)].rotate_right(1);
+        if found.is_some() {
+            return Ok(());
+        }
+        context.check_cancelled()?;
+        let way = &mut ways[0];
+        if way.page == NO_PAGE {
+            way.slot = self.elements.len();
+            self.elements.resize(way.slot + Self::PAGE, T::zeroed());
+        }
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut self.elements[way.slot..][..Self::PAGE]);
+        let offset = |page: usize| (page * Self::PAGE * size_of::<T>()) as u64;
+        if way.is_dirty {
+            let file = self.file.take().map_or_else(|| context.scratch_file(), Ok)?;
+            self.file
+                .insert(file)
+                .write_all_at(bytes, offset(way.page))
+                .map_err(|error| context.scratch_error(error))?;
+            context.count_spilled((way.page + 1).saturating_sub(self.written) * bytes.len());
+            self.written = self.written.max(way.page + 1);
+        }
+        (way.page, way.is_dirty) = (page, false);
+        let Some(file) = self.file.as_ref().filter(|_| page < self.written) else { return Ok(()) };
+        file.read_exact_at(bytes, offset(page)).map_err(|error| context.scratch_error(error))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::error::ErrorKind;
+
+    #[test]
+    fn behaves_like_a_vector_far_beyond_its_room() {
+        let context = Context::for_tests();
+        let (mut paged, mut model) = (Room::new(&context, 100_000).paged::<[u64; 3]>(1), vec![[0; 3]]);
+        paged.push([0; 3]);
+        for step in 0..300_000 {
+            let (at, value) = (scramble(step) as usize % model.len(), [step; 3]);
+            match step % 8 {
+                0..4 => (paged.push(value), model.push(value)).0,
+                4 => assert_eq!(paged.pop(), model.pop()),
+                5 => (*paged.at(at), model[at]) = (value, value),
+                _ => assert_eq!(paged.get(at), model[at]),
+            }
+        }
+        assert!(paged.iter().eq(model));
+        assert!(context.report().spilled_bytes > 0);
+    }
+
+    #[test]
+    fn a_cancelled_run_comes_back_as_an_error() {
+        let context = Context::for_tests();
+        context.settings().cancel.cancel();
+        let outcome = paging(|| {
+            Room::new(&context, 0).paged(1).push(1_u8);
+            Ok(())
+        });
+        assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled);
+    }
+}
