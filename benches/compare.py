@@ -46,6 +46,19 @@ JOBS = [
         "locate timezones.rays points.parquet -o out.parquet", "sedonadb_locate timezones.parquet points.parquet", None
     ),
     Job("crosstab timezones.rays land_valid.rays -o out.csv", "geos_crosstab timezones.parquet land_valid.parquet", 20),
+    Job(
+        "overlay intersection timezones.rays land_valid.rays -o out.rays",
+        "geos_overlay timezones.parquet land_valid.parquet",
+        10,
+    ),
+    Job("dissolve timezones.rays -o out.rays", "geos_dissolve timezones.parquet", 10),
+    Job("check land.rays", "geos_check land.parquet", 3),
+    Job(
+        "overlay intersection timezones.rays land_valid.rays --dissolve -o out.rays",
+        "i_overlay intersection timezones.rings land_valid.rings",
+        1,
+    ),
+    Job("overlay xor black.rays white.rays --dissolve -o out.rays", "i_overlay xor black.rings white.rings", 1),
     Job("convert land.geojsonl out.rays", "gdal_import land.geojsonl out.parquet", 10),
     *(
         Job(f"convert land.{kind} out.rays", f"gdal_import land.{kind} out.parquet", 4)
@@ -65,6 +78,10 @@ WITHIN_LEAST_BUDGET = [
     "locate timezones.rays points.parquet",
     "locate timezones.rays points.parquet -o out.parquet",
     "crosstab timezones.rays land_valid.rays -o out.csv",
+    "overlay intersection timezones.rays land_valid.rays -o out.rays",
+    "dissolve timezones.rays -o out.rays",
+    "dissolve land.rays -o out.rays",
+    "check land.rays",
 ]
 
 
@@ -80,6 +97,8 @@ def run(line: str) -> Run:
     words = line.split()
     if words[0] == "mapped_sum":
         command = [str(BUILD / "examples/mapped_sum"), *words[1:]]
+    elif words[0] == "i_overlay":
+        command = [str(BUILD / "i_overlay_peer"), *words[1:]]
     elif "_" in words[0]:
         command = [sys.executable, str(ROOT / "benches/peers.py"), *words]
     else:
@@ -93,14 +112,15 @@ def run(line: str) -> Run:
         assert process.stdout is not None
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
-    if status != 0:
+    # `check` exits with 1 for the defects that it finds.
+    if os.waitstatus_to_exitcode(status) not in (0, int(words[0] == "check")):
         sys.exit(f"failed: {line}")
     return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
 
 
 def check_agreement(job: Job, ours: Run, peer: Run) -> None:
     found, expected = json.loads(ours.output), json.loads(peer.output)
-    for key in ("area", "perimeter", "surface_area", "pairs", "matches"):
+    for key in ("area", "perimeter", "surface_area", "pairs", "matches", "features", "invalid_features"):
         if isinstance(expected, dict) and key in expected and not math.isclose(found[key], expected[key], rel_tol=1e-9):
             sys.exit(f"{job.ours}: {key} is {found[key]}, and the peer says {expected[key]}")
 
@@ -131,8 +151,11 @@ def main(words: list[str]) -> None:
             Path(file.name).symlink_to(file)
     for line in ("land.shp land-zstd.rays --compress zstd", "globe_tin_5m.ply tin.rays"):
         run(f"convert {line}")
-    for name in ("land", "land_valid", "timezones"):
+    run("chess_board black.parquet 0")
+    run("chess_board white.parquet 15")
+    for name in ("land", "land_valid", "timezones", "black", "white"):
         run(f"convert {name}.parquet {name}.rays")
+        run(f"plain_rings {name}.parquet {name}.rings")
     run("random_points points.parquet")
 
     print("| job | rayfold | peer | its time | ratio | target |\n| --- | --- | --- | --- | --- | --- |")
@@ -151,9 +174,9 @@ def main(words: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    subprocess.run(
-        ["cargo", "build", "--release", "--locked", "--bins", "--example", "mapped_sum"], cwd=ROOT, check=True
-    )
+    for what in (["--example", "mapped_sum"], ["--manifest-path", "benches/i_overlay/Cargo.toml"]):
+        build = ["cargo", "build", "--release", "--locked", "--target-dir", str(BUILD.parent), "--bins", *what]
+        subprocess.run(build, cwd=ROOT, check=True)
     with tempfile.TemporaryDirectory(prefix=".", dir=DATA) as folder:
         os.chdir(folder)
         main(sys.argv[1:])

@@ -123,6 +123,49 @@ def gdal_export(source: str, target: str) -> Result:
     return {}
 
 
+def geos_check(file: str) -> Result:
+    import shapely
+
+    return {"invalid_features": int((~shapely.is_valid(read_shapes(file))).sum())}
+
+
+def geos_dissolve(file: str) -> Result:
+    import shapely
+
+    return {"area": shapely.union_all(read_shapes(file)).area}
+
+
+def geos_overlay(a: str, b: str) -> Result:
+    """The same work as for the table of overlaps, since GEOS builds each piece to measure it."""
+    found = geos_crosstab(a, b)
+    return {"features": found["pairs"], "area": found["area"]}
+
+
+def plain_rings(file: str, target: str) -> Result:
+    """No peer's job: the rings of a layer as the i_overlay peer reads them."""
+    import shapely
+
+    shapes = shapely.orient_polygons(read_shapes(file))
+    with open(target, "wb") as out:
+        for ring in shapely.get_rings(shapely.get_parts(shapes)):
+            points = shapely.get_coordinates(ring)[:-1]
+            out.write(len(points).to_bytes(8, "little") + points.tobytes())
+    return {}
+
+
+def chess_board(target: str, shift: str) -> Result:
+    """No peer's job: half of a million squares. Each overlaps four of the other half."""
+    import numpy as np
+    import pyarrow.parquet
+    import shapely
+
+    x, y = np.mgrid[:708, :708].reshape(2, -1) * 30.0 + float(shift)
+    geo = {"version": "1.1.0", "primary_column": "geometry", "columns": {"geometry": {"encoding": "WKB", "crs": None}}}
+    table = pyarrow.table({"geometry": shapely.to_wkb(shapely.box(x, y, x + 20, y + 20))})
+    pyarrow.parquet.write_table(table.replace_schema_metadata({"geo": json.dumps(geo)}), target)
+    return {}
+
+
 def random_points(target: str) -> Result:
     """No peer's job: the 5 million points that both sides locate."""
     import numpy as np
@@ -143,6 +186,11 @@ PEERS: list[Callable[..., Result]] = [
     geos_crosstab,
     gdal_import,
     gdal_export,
+    geos_check,
+    geos_dissolve,
+    geos_overlay,
+    plain_rings,
+    chess_board,
     random_points,
 ]
 

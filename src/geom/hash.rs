@@ -30,6 +30,20 @@ pub(crate) fn hilbert_position(mut x: u16, mut y: u16) -> u32 {
     })
 }
 
+/// The leading bits of a point's coordinates in turn. Points near each other mostly get near numbers.
+pub(crate) fn z_order(point: [f64; 2]) -> u64 {
+    const MASKS: [u64; 5] = [
+        0x0000_ffff_0000_ffff,
+        0x00ff_00ff_00ff_00ff,
+        0x0f0f_0f0f_0f0f_0f0f,
+        0x3333_3333_3333_3333,
+        0x5555_5555_5555_5555,
+    ];
+    let spread =
+        |bits: u64| MASKS.iter().zip([16, 8, 4, 2, 1]).fold(bits, |bits, (mask, by)| (bits | bits << by) & mask);
+    spread(ordered(point[0]) >> 32) << 1 | spread(ordered(point[1]) >> 32)
+}
+
 /// An integer that sorts as the float does. Both zeros give the same.
 #[inline]
 pub(crate) fn ordered(value: f64) -> u64 {

@@ -11,7 +11,7 @@ use super::{
 use crate::error::{Error, Result};
 use crate::format::attributes::ColumnType;
 use crate::format::{Compression, Kind, Layer};
-use crate::pipeline::{Context, Output, is_standard_stream};
+use crate::pipeline::{Context, Output, Share, is_standard_stream};
 
 /// Where a layer or a table goes, and in which format.
 pub(crate) struct Target {
@@ -50,6 +50,11 @@ impl Target {
             return Err(self.refusal("only convert writes rays-csv", "write .rays, and convert that"));
         }
         self.check_holds(&Layer::new(kind))
+    }
+
+    /// What the writer leaves of the operation's share.
+    pub fn spare_bytes(&self, context: &Context) -> usize {
+        if self.format == Format::Rays { context.share(Share::Operation) } else { 0 }
     }
 
     pub fn refusal(&self, cause: impl std::fmt::Display, remedy: &str) -> Error {

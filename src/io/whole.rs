@@ -16,7 +16,7 @@ pub(crate) struct Whole {
 fn add_rings(block: &Block, feature: usize, outline: &mut Outline) -> Result<()> {
     let Geometry::Rings(rings) = &block.geometry else { return Ok(()) };
     rings.rings(feature).try_for_each(|ring: RingView<'_>| {
-        ring.x.iter().zip(ring.y).for_each(|(&x, &y)| outline.rings.push([x, y]));
+        outline.rings.extend(ring.x.iter().zip(ring.y).map(|(&x, &y)| [x, y]));
         if ring.part.continues { Ok(()) } else { outline.end_ring(ring.is_hole()) }
     })
 }

@@ -9,7 +9,7 @@ use super::cycles::Cycles;
 use super::sweep::precedes;
 use super::{Flaw, NONE, Outline, Region, Validator};
 use crate::error::Result;
-use crate::geom::hash::{from_ordered, ordered};
+use crate::geom::hash::{from_ordered, ordered, z_order};
 use crate::geom::predicates::{Edge, Point, turn};
 use crate::spill::{Paged, Room, Sorter};
 
@@ -19,15 +19,29 @@ const SLIVER: f64 = 1e-13;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
 struct End {
+    /// Edges are numbered in this order, so that those of a ring are near each other in the arrays.
+    place: u64,
     point: [u64; 2],
     far: [u64; 2],
     edge: u32,
     leads_away: u32,
 }
 
+impl End {
+    fn of(point: Point, far: Point, edge: u32, leads_away: bool) -> Self {
+        Self {
+            place: z_order(point),
+            point: point.map(ordered),
+            far: far.map(ordered),
+            edge,
+            leads_away: leads_away.into(),
+        }
+    }
+}
+
 pub(crate) struct Linker {
     room: Room,
-    ends: Sorter<End>,
+    edges: Sorter<End>,
     /// Of each edge.
     starts: Paged<Point>,
     cycles: Cycles,
@@ -43,7 +57,7 @@ impl Linker {
     pub fn new(room: &Room) -> Self {
         Self {
             room: room.part(4),
-            ends: room.sorter(6),
+            edges: room.sorter(6),
             starts: room.paged(8),
             cycles: Cycles::new(&room.part(6)),
             traced: Outline::new(&room.part(12)),
@@ -58,10 +72,7 @@ impl Linker {
         if from == to {
             return Ok(());
         }
-        let ([start, end], edge) = ([from, to].map(|point| point.map(ordered)), self.starts.len() as u32);
-        self.starts.push(from);
-        self.ends.push(End { point: start, far: end, edge, leads_away: 1 })?;
-        self.ends.push(End { point: end, far: start, edge, leads_away: 0 })
+        self.edges.push(End::of(from, to, 0, true))
     }
 
     /// Makes the outline of the edges added so far, and forgets them. It is empty if `open` was told of a
@@ -83,7 +94,16 @@ impl Linker {
     }
 
     fn link(&mut self, mut open: impl FnMut(Point) -> Result<()>) -> Result<bool> {
-        let (mut ends, mut here, mut around, mut is_closed) = (self.ends.drain()?, Vec::new(), Vec::new(), true);
+        let mut edges = self.edges.drain()?;
+        while let Some(start) = edges.next()? {
+            let ([from, to], edge) =
+                ([start.point, start.far].map(|point| point.map(from_ordered)), self.starts.len() as u32);
+            self.starts.push(from);
+            self.edges.push(End { edge, ..start })?;
+            self.edges.push(End::of(to, from, edge, false))?;
+        }
+        drop(edges);
+        let (mut ends, mut here, mut around, mut is_closed) = (self.edges.drain()?, Vec::new(), Vec::new(), true);
         self.cycles.reset(self.starts.len());
         while let Some(key) = ends.peek().map(|end| end.point) {
             let point = key.map(from_ordered);
@@ -115,7 +135,7 @@ impl Linker {
         self.cycles.trace(|edges, range| {
             let point = |at: usize| starts.get(edges.get(at) as usize);
             let least = range.clone().min_by_key(|&at| point(at).map(ordered)).unwrap_or(range.start);
-            (least..range.end).chain(range.start..=least).for_each(|at| traced.rings.push(point(at)));
+            traced.rings.extend((least..range.end).chain(range.start..=least).map(point));
             traced.end_ring(false)
         })
     }

@@ -12,7 +12,7 @@ const MOST_POINTS: usize = 1 << 31;
 /// Invariant: each path has a point, and no point follows an equal one within a path.
 pub(crate) struct Paths {
     pub points: Paged<Point>,
-    ends: Paged<u32>,
+    pub(super) ends: Paged<u32>,
     /// Where the path under way starts.
     open: usize,
 }
@@ -37,11 +37,14 @@ impl Paths {
         path.checked_sub(1).map_or(0, |before| self.ends.get(before) as usize)..self.ends.get(path) as usize
     }
 
-    /// Adds a point to the path under way, unless it is the last one again.
+    /// Adds points to the path under way, but none that is the last one again.
     #[inline(always)]
-    pub fn push(&mut self, point: Point) {
-        if self.points.len() == self.open || self.points.last() != Some(point) {
-            self.points.push(point);
+    pub fn extend(&mut self, points: impl IntoIterator<Item = Point>) {
+        let mut last = self.points.last().filter(|_| self.points.len() > self.open).unwrap_or([f64::NAN; 2]);
+        for point in points {
+            if std::mem::replace(&mut last, point) != point {
+                self.points.push(point);
+            }
         }
     }
 

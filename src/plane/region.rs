@@ -123,6 +123,18 @@ impl Region {
         self.paths.end_path()
     }
 
+    /// Adds the points to the last path instead, if they go on from its end with its weight.
+    pub fn lengthen_path(&mut self, points: &[Point], weight: Winding) -> Result<bool> {
+        let last = self.labeller.labels.last().map(|label| label.weight).zip(self.paths.points.last());
+        let goes_on = last == Some((weight, points[0]));
+        if goes_on {
+            self.paths.ends.pop();
+            self.paths.points.extend(&points[1..]);
+            self.paths.end_path()?;
+        }
+        Ok(goes_on)
+    }
+
     /// Makes the outline of the paths added so far, and forgets them. Returns the number of bends.
     pub fn finish(&mut self) -> Result<u64> {
         loop {
@@ -154,13 +166,13 @@ impl Region {
                 new.end_path()
             };
             for vertex in old.span(path) {
-                new.push(old.points.get(vertex));
+                new.extend([old.points.get(vertex)]);
                 while let Some(cut) = cuts.next_if(|cut| cut.vertex == vertex as u64)? {
                     let point = cut.point.map(from_ordered);
-                    new.push(point);
+                    new.extend([point]);
                     if new.points.len() > first + 1 {
                         end_piece(new, &mut first)?;
-                        new.push(point);
+                        new.extend([point]);
                     }
                 }
             }

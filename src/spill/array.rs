@@ -10,6 +10,14 @@ use crate::error::Result;
 use crate::pipeline::Context;
 
 const WINDOW_BYTES: usize = 256 << 10;
+const AHEAD_BYTES: u64 = 4 << 10;
+
+/// Some elements of a [`SpillVec`], for a reader that mostly moves forward.
+#[derive(Default)]
+pub(crate) struct Window<T> {
+    held: Range<u64>,
+    elements: Vec<T>,
+}
 
 /// An array whose first elements are in memory. Each access to a later one is a system call, so
 /// read it in ranges.
@@ -82,6 +90,15 @@ impl<T: Pod> SpillVec<T> {
         let length = (range.end - range.start) as usize;
         window.resize(window.len().max(length), T::zeroed());
         self.spool.read_at(range.start * Self::SIZE, bytemuck::cast_slice_mut(&mut window[..length]))
+    }
+
+    /// The elements of `range`, read together with some that follow unless `window` has them already.
+    pub fn through<'a>(&self, window: &'a mut Window<T>, range: Range<u64>) -> Result<&'a [T]> {
+        if range.start < window.held.start || range.end > window.held.end {
+            window.held = range.start..(range.start + AHEAD_BYTES / Self::SIZE).clamp(range.end, self.len());
+            self.read_over(window.held.clone(), &mut window.elements)?;
+        }
+        Ok(&window.elements[(range.start - window.held.start) as usize..][..(range.end - range.start) as usize])
     }
 
     /// Passes the elements of `range` to `each`, a window at a time.

@@ -10,7 +10,7 @@ mod piles;
 mod sort;
 mod spool;
 
-pub(crate) use array::SpillVec;
+pub(crate) use array::{SpillVec, Window};
 pub(crate) use paged::{Paged, Room, paging};
 pub(crate) use piles::{Dealer, Pile};
 pub(crate) use sort::{Keyed, Record, Sorted, Sorter};

@@ -3,11 +3,11 @@
 //! Algorithms on linked structures touch their arrays in every line, so access returns no `Result`. A
 //! failing scratch file or a cancelled run unwinds instead, as far as the enclosing [`paging`].
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::{Mutex, PoisonError};
 
 use bytemuck::Pod;
 
@@ -18,7 +18,7 @@ use crate::pipeline::{Context, Share};
 
 const PAGE_BYTES: usize = 4 << 10;
 const WAYS: usize = 4;
-const NO_PAGE: usize = usize::MAX;
+const UNUSED: Way = Way { page: usize::MAX, slot: 0, is_dirty: false };
 
 /// Runs `work`, which may use [`Paged`] arrays. Each thread that does needs its own call.
 pub(crate) fn paging<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
@@ -50,7 +50,7 @@ impl Room {
 
     pub fn paged<T: Pod>(&self, parts: usize) -> Paged<T> {
         let (head_limit, room) = (self.bytes / parts / 2 / size_of::<T>(), self.part(2 * parts));
-        Paged { head: Vec::new(), head_limit, behind: 0, cache: Mutex::new(Cache::new(room)) }
+        Paged { head: Vec::new(), head_limit, behind: 0, cache: RefCell::new(Cache::new(room)) }
     }
 
     /// Fails unless the edges at one point, which are listed in `bytes`, fit.
@@ -73,7 +73,7 @@ pub(crate) struct Paged<T> {
     head_limit: usize,
     /// How many elements follow the head, which is then full.
     behind: usize,
-    cache: Mutex<Cache<T>>,
+    cache: RefCell<Cache<T>>,
 }
 
 impl<T: Pod> Paged<T> {
@@ -103,7 +103,7 @@ impl<T: Pod> Paged<T> {
     #[inline(never)]
     fn get_behind(&self, index: usize) -> T {
         assert!(index < self.len(), "past the end of a paged array");
-        *self.cache.lock().unwrap_or_else(PoisonError::into_inner).element(index - self.head.len(), false)
+        *self.cache.borrow_mut().element(index - self.head.len(), false)
     }
 
     #[inline(always)]
@@ -114,7 +114,7 @@ impl<T: Pod> Paged<T> {
     #[inline(never)]
     fn at_behind(&mut self, index: usize) -> &mut T {
         assert!(index < self.len(), "past the end of a paged array");
-        self.cache.get_mut().unwrap_or_else(PoisonError::into_inner).element(index - self.head.len(), true)
+        self.cache.get_mut().element(index - self.head.len(), true)
     }
 
     #[inline(always)]
@@ -215,6 +215,8 @@ struct Cache<T> {
     room: Room,
     /// Each has its most recently used page first.
     sets: Vec<[Way; WAYS]>,
+    /// A copy of the way that was used last.
+    last: Way,
     elements: Vec<T>,
     file: Option<File>,
     /// The pages from this one on have never been written.
@@ -225,24 +227,32 @@ impl<T: Pod> Cache<T> {
     const PAGE: usize = PAGE_BYTES.div_ceil(size_of::<T>()).next_power_of_two();
 
     fn new(room: Room) -> Self {
-        Self { room, sets: Vec::new(), elements: Vec::new(), file: None, written: 0 }
+        Self { room, sets: Vec::new(), last: UNUSED, elements: Vec::new(), file: None, written: 0 }
     }
 
-    #[inline]
+    #[inline(always)]
     fn element(&mut self, index: usize, will_change: bool) -> &mut T {
+        let page = index / Self::PAGE;
+        if self.last.page != page || (will_change && !self.last.is_dirty) {
+            self.last = self.find(page, will_change);
+        }
+        &mut self.elements[self.last.slot + index % Self::PAGE]
+    }
+
+    #[inline(never)]
+    fn find(&mut self, page: usize, will_change: bool) -> Way {
         if self.sets.is_empty() {
             let sets = (self.room.bytes / (WAYS * Self::PAGE * size_of::<T>())).max(2);
-            self.sets = vec![[Way { page: NO_PAGE, slot: 0, is_dirty: false }; WAYS]; sets];
+            self.sets = vec![[UNUSED; WAYS]; sets];
             self.elements.reserve_exact(sets * WAYS * Self::PAGE);
         }
-        let page = index / Self::PAGE;
         let set = (((scramble(page as u64) >> 32) * self.sets.len() as u64) >> 32) as usize;
         if self.sets[set][0].page != page {
             self.bring_to_front(set, page).unwrap_or_else(|error| resume_unwind(Box::new(error)));
         }
         let way = &mut self.sets[set][0];
         way.is_dirty |= will_change;
-        &mut self.elements[way.slot + index % Self::PAGE]
+        *way
     }
 
     fn bring_to_front(&mut self, set: usize, page: usize) -> Result<()> {
@@ -254,7 +264,7 @@ impl<T: Pod> Cache<T> {
         }
         context.check_cancelled()?;
         let way = &mut ways[0];
-        if way.page == NO_PAGE {
+        if way.page == UNUSED.page {
             way.slot = self.elements.len();
             self.elements.resize(way.slot + Self::PAGE, T::zeroed());
         }

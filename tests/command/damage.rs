@@ -1,8 +1,10 @@
 //! Damaged and hostile input: an error that names the place, and never a panic or a number.
 
+use std::collections::HashSet;
+
 use rayfold::{ErrorKind, Input};
 
-use crate::shapes::{L_SHAPE, Mesh, square, wkt};
+use crate::shapes::{L_SHAPE, Mesh, square, varied_layer, wkt};
 use crate::support::{Folder, Random, assert_warns, repository};
 
 fn measure(folder: &Folder, name: &str, bytes: &[u8]) -> rayfold::Result<rayfold::Measured> {
@@ -39,6 +41,45 @@ fn a_corrupted_block_is_named_and_leaves_no_output() {
     folder.write("s.rays", bytes);
     for line in ["measure s.rays -o t.csv", "convert s.rays t.gpkg", "convert s.rays t.shp --skip-bad"] {
         folder.fails(line, 3, &["s.rays: block 2 at byte", "checksum", "restore"]);
+    }
+}
+
+#[test]
+fn check_finds_any_changed_byte_of_a_rays_file() {
+    let (folder, whole) =
+        (Folder::new(), std::fs::read(repository().join("format-spec/golden/parcels-zstd.rays")).unwrap());
+    for at in 0..whole.len() {
+        let mut changed = whole.clone();
+        changed[at] ^= 1 << (at % 8);
+        folder.write("d.rays", changed);
+        let checked = rayfold::check(&Input::new(folder.path("d.rays")), &Default::default(), &Default::default());
+        assert!(checked.unwrap().defects.keys().any(|kind| kind.starts_with("damaged")), "{at}");
+    }
+}
+
+#[test]
+fn salvage_keeps_every_intact_feature_in_its_place() {
+    let rows = varied_layer().into_iter().enumerate().map(|(at, shape)| format!("n{at},\"{}\"\n", wkt(&shape).trim()));
+    let folder = Folder::with("v.csv", format!("name,wkt\n{}", rows.collect::<String>()));
+    folder.run("convert v.csv unsettled.rays");
+    folder.run("convert unsettled.rays v.rays");
+    let (whole, expected) = (folder.read("v.rays"), folder.table("v.rays --keep name"));
+    for tenth in 1..10 {
+        let at = whole.len() * tenth / 10;
+        let flipped = [&whole[..at], &[!whole[at]], &whole[at + 1..]].concat();
+        for bytes in [flipped, [&whole[..at], &whole[at + 999..]].concat(), whole[..at].to_vec()] {
+            let is_cut_off = bytes.len() == at;
+            folder.write("d.rays", bytes);
+            folder.defects("d.rays -o lost.jsonl --salvage s.rays");
+            let (lost, found) = (folder.lines("lost.jsonl"), folder.table("s.rays --keep name"));
+            assert!(found.len() == expected.len() || (is_cut_off && found.len() > 500), "{tenth}");
+            let lost: HashSet<_> = lost.iter().filter_map(|row| row["feature"].as_u64()).collect();
+            assert!(lost.len() < 2500);
+            for (feature, (found, expected)) in (0..).zip(found.iter().zip(&expected)) {
+                assert_eq!(found != expected, lost.contains(&feature), "{tenth}: {found}");
+            }
+            assert_eq!(folder.run("check s.rays")["valid"], true);
+        }
     }
 }
 

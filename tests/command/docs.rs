@@ -23,11 +23,12 @@ fn links_lead_to_files() {
 
 #[test]
 fn imports_point_down_the_list_of_rooms() {
-    let rooms: [&[&str]; 7] = [
-        &["convert", "measure", "locate", "overlay"],
+    let rooms: [&[&str]; 8] = [
+        &["convert", "measure", "locate", "overlay", "check"],
         &["grid"],
         &["io"],
         &["format"],
+        &["plane"],
         &["spill"],
         &["pipeline"],
         &["geom"],

@@ -5,6 +5,7 @@ mod damage;
 mod docs;
 mod golden;
 mod grids;
+mod loose;
 mod measure_meshes;
 mod measure_polygons;
 mod memory;

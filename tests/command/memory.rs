@@ -116,4 +116,12 @@ fn the_grid_gives_the_same_bytes_from_disk() {
         assert_eq!(folder.run(&format!("{line} -o most.parquet --threads 3 --memory 2G"))["spilled_bytes"], 0);
         assert!(folder.read("least.parquet") == folder.read("most.parquet"), "{line}");
     }
+
+    // The lowest band leaves a strip half a unit high, and the result has every step.
+    let line = "overlay intersection a.rays b.rays --dissolve --to flatgeobuf";
+    assert_eq!(within_budget(&folder, &format!("{line} -o out"))["area"], side * side / 2.0);
+    let least = folder.read("out");
+    folder.run(&format!("{line} -o out --threads 3 --memory 4G"));
+    assert!(least.len() > 32 * STEPS as usize && least == folder.read("out"));
+    assert_eq!(within_budget(&folder, "check out")["simple_features"], 1);
 }

@@ -70,6 +70,14 @@ impl Folder {
         summary(self.command(line).args(["--json", "--overwrite"]))
     }
 
+    /// The summary of a `check` that must find defects.
+    #[track_caller]
+    pub fn defects(&self, arguments: &str) -> Value {
+        let output = self.command(&format!("check {arguments} --json --overwrite")).output().unwrap();
+        assert_eq!(output.status.code(), Some(1), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+
     /// Runs a line that must fail with `code`, print all of `words`, and leave no file behind.
     #[track_caller]
     pub fn fails(&self, line: &str, code: i32, words: &[&str]) {

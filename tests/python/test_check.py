@@ -108,5 +108,7 @@ def test_rays_with_rounded_directions_pair_up(rayfold, shapes, digits):
         rows[axis] = (rows[axis] + shapes.random.uniform(-1, 1, len(rows)) * 10.0**-digits * (digits > 4)).round(digits)
     np.savetxt(listed, rows, "%.17g", ",", header=",".join(rows.dtype.names), comments="")
     back = shapely.from_wkb(pq.read_table(rayfold.convert(listed, "back.parquet"))["geometry"].to_numpy())
-    assert shapely.equals_exact(shapely.normalize(back), shapely.normalize(shapely.from_wkt(shapely.to_wkt(layer, -1))), 0).all()
+    assert shapely.equals_exact(
+        shapely.normalize(back), shapely.normalize(shapely.from_wkt(shapely.to_wkt(layer, -1))), 0
+    ).all()
     assert checked(rayfold, listed)[0]["valid"]

@@ -28,8 +28,9 @@ struct Record {
     feature: u64,
     /// A hash of its origin, above whether it starts an edge.
     ring: u64,
-    position: [u64; 2],
+    /// First, so that pairing finds partners near each other.
     direction: [u64; 2],
+    position: [u64; 2],
 }
 
 impl Record {

@@ -22,7 +22,9 @@ pub(super) struct Mark {
     other_edge: u64,
     /// That of the other edge.
     pub feature: u32,
-    is_crossing: u32,
+    toggles: u16,
+    /// 1 if the point is a vertex of neither edge.
+    is_new: u16,
 }
 
 fn mirrored([from, to]: Edge, point: Point) -> Point {
@@ -32,8 +34,8 @@ fn mirrored([from, to]: Edge, point: Point) -> Point {
 impl Mark {
     fn new(edge: [Vertex; 2], point: Point, other_edge: Option<u64>, feature: u32) -> Self {
         let place = mirrored(edge.map(|end| end.point), point).map(ordered);
-        let (other_edge, is_crossing) = (other_edge.unwrap_or(0), other_edge.is_some().into());
-        Self { edge: edge[0].number, place, other_edge, feature, is_crossing }
+        let (other_edge, toggles) = (other_edge.unwrap_or(0), other_edge.is_some().into());
+        Self { edge: edge[0].number, place, other_edge, feature, toggles, is_new: 0 }
     }
 
     pub fn point(&self, edge: Edge) -> Point {
@@ -42,7 +44,11 @@ impl Mark {
 
     /// Whether the ring goes in or out of the feature here.
     pub fn toggles(&self) -> bool {
-        self.is_crossing != 0
+        self.toggles != 0
+    }
+
+    pub fn is_new(&self) -> bool {
+        self.is_new != 0
     }
 }
 
@@ -54,9 +60,9 @@ impl Finding for Mark {
     #[inline]
     fn between(pair: &Pair, mut found: impl FnMut(Self) -> Result<()>) -> Result<()> {
         let edges @ [[a, b], [c, d]] = pair.edges.map(|edge| edge.map(|end| end.point));
-        let mut mark = |side: usize, point: Point, toggles: bool| {
+        let mark = |side: usize, point: Point, toggles: bool| {
             let other_edge = toggles.then_some(pair.edges[1 - side][0].number);
-            found(Self::new(pair.edges[side], point, other_edge, pair.features[1 - side]))
+            Self::new(pair.edges[side], point, other_edge, pair.features[1 - side])
         };
         if a != c && a != d && b != c && b != d {
             let mut is_proper = true;
@@ -69,16 +75,16 @@ impl Finding for Mark {
             }
             if is_proper {
                 let point = rounded_crossing(edges[0], edges[1]);
-                return (0..2).try_for_each(|side| mark(side, point, pair.toggles));
+                return (0..2).try_for_each(|side| found(Self { is_new: 1, ..mark(side, point, pair.toggles) }));
             }
         }
         for (side, edge) in edges.into_iter().enumerate() {
             for end in edges[1 - side].into_iter().filter(|&end| end != edge[0] && end != edge[1] && is_on(end, edge)) {
-                mark(side, end, false)?;
+                found(mark(side, end, false))?;
             }
         }
         match (pair.toggles && pair.crosses()).then(|| meeting_end(pair.edges[0], pair.edges[1])).flatten() {
-            Some(point) => (0..2).try_for_each(|side| mark(side, point, true)),
+            Some(point) => (0..2).try_for_each(|side| found(mark(side, point, true))),
             None => Ok(()),
         }
     }

@@ -247,7 +247,8 @@ impl Run {
         let (stretches, totals) = (walk.finish(), Arc::new(Mutex::default()));
         let is_geographic = layer.crs.as_ref().is_some_and(|crs| crs.is_geographic() == Some(true));
         let units = if is_geographic { Some("degree".into()) } else { layer.length_unit() };
-        let source = results::source(half, layer, plan, stretches, stores, totals.clone())?;
+        let room = Room::new(context, half.bytes + self.target.spare_bytes(context));
+        let source = results::source(room, layer, plan, stretches, stores, totals.clone())?;
         let features = self.target.write(source, self.compression)?;
         let totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
         Ok(Overlaid { features, area: totals.area.value(), snaps: totals.snaps, units, report: context.report() })

@@ -13,7 +13,7 @@ use crate::geom::exact_sum::ExactSum;
 use crate::geom::predicates::Point;
 use crate::io::{AttributeStore, Emit, PolygonBuilder, Source};
 use crate::plane::{NONE, Region, Winding};
-use crate::spill::{Paged, Room, SpillVec, paging};
+use crate::spill::{Room, Sorter, SpillVec, Window, paging};
 
 /// The most memory that a point of a stretch takes on its way to a polygon.
 const POINT_BYTES: usize = 200;
@@ -24,11 +24,11 @@ pub(super) struct Totals {
     pub snaps: u64,
 }
 
-/// Some results that follow one another, each with the number of its stretches.
+/// Some results that follow one another.
 struct Batch {
     position: u64,
-    results: Vec<(Key, usize)>,
-    stretches: Paged<Stretch>,
+    results: Vec<Key>,
+    stretches: Sorter<Stretch>,
 }
 
 struct Maker {
@@ -64,16 +64,15 @@ pub(super) fn source(
             let mut groups = if let Plan::Merge(grouping, _) = &plan { Some(grouping.leaders()) } else { None };
             let mut position = 0;
             loop {
-                let (mut batch, mut points) = (Batch { position, results: Vec::new(), stretches: room.paged(8) }, 0);
+                let (mut batch, mut points) = (Batch { position, results: Vec::new(), stretches: room.sorter(8) }, 0);
                 while points < limit::VERTICES && batch.results.len() < most_results {
                     let next = groups.as_mut().map(|groups| groups.next().map(|leader| [leader, 0]));
                     let Some(key) = next.unwrap_or_else(|| sorted.peek().map(|stretch| stretch.key)) else { break };
-                    let before = batch.stretches.len();
                     while let Some(stretch) = next_of(&mut sorted, key)? {
-                        points += (stretch.end - stretch.start) as usize;
-                        batch.stretches.push(stretch);
+                        points += stretch.points as usize;
+                        batch.stretches.push(stretch)?;
                     }
-                    batch.results.push((key, batch.stretches.len() - before));
+                    batch.results.push(key);
                 }
                 if batch.results.is_empty() {
                     return Ok(position);
@@ -81,23 +80,24 @@ pub(super) fn source(
                 position += batch.results.len() as u64;
                 room.context.advance((points * size_of::<Point>()) as u64);
                 let maker = maker.clone();
-                feed.sized_job(points * POINT_BYTES, &room, move |room, emit| maker.run(&batch, room, emit))?;
+                feed.sized_job(points * POINT_BYTES, &room, move |room, emit| maker.run(batch, room, emit))?;
             }
         })
     }))
 }
 
 impl Maker {
-    fn run(&self, batch: &Batch, room: &Room, emit: &mut Emit<'_>) -> Result<()> {
+    fn run(&self, batch: Batch, room: &Room, emit: &mut Emit<'_>) -> Result<()> {
         let (mut region, mut builder) =
             (Region::new(room, self.is_inside), PolygonBuilder::for_outlines(&room.context, batch.position));
         let (mut stretches, mut points, mut kept, mut totals) =
-            (batch.stretches.iter(), Vec::new(), Vec::new(), Totals::default());
-        for &(key, count) in &batch.results {
-            for stretch in stretches.by_ref().take(count) {
-                points.clear();
-                self.points.read(stretch.start..stretch.end, &mut points)?;
-                region.add_path(&points, stretch.weight)?;
+            (batch.stretches.finish()?, Window::default(), Vec::new(), Totals::default());
+        for key in batch.results {
+            while let Some(stretch) = stretches.next_if(|next| next.key == key)? {
+                let own = self.points.through(&mut points, stretch.start..stretch.start + u64::from(stretch.points))?;
+                if stretch.goes_on == 0 || !region.lengthen_path(own, stretch.weight)? {
+                    region.add_path(own, stretch.weight)?;
+                }
             }
             totals.snaps += region.finish()?;
             let outline = &region.outline;

@@ -46,6 +46,8 @@ pub(super) struct Walk<'a> {
 struct Trail {
     /// The vertices passed since all stretches last ended.
     vertices: Vec<Point>,
+    /// Where that was, if they ended only for their length.
+    pause: Option<Point>,
     points: Vec<Point>,
     stretches: Stretches,
 }
@@ -62,7 +64,11 @@ impl Trail {
         self.points.extend_from_slice(&self.vertices[passed..]);
         self.points.push(at);
         self.points.dedup();
-        if self.points.len() > 1 { self.stretches.add(key, &mut self.points, weight) } else { Ok(()) }
+        if self.points.len() > 1 {
+            self.stretches.add(key, &self.points, weight, self.pause == Some(from))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -79,7 +85,7 @@ fn key_of(features: &[u32]) -> Key {
 
 impl<'a> Walk<'a> {
     pub fn new(plan: &'a Plan, marks: Sorted<Mark>, stretches: Stretches) -> Self {
-        let trail = Trail { vertices: Vec::new(), points: Vec::new(), stretches };
+        let trail = Trail { vertices: Vec::new(), pause: None, points: Vec::new(), stretches };
         Self { plan, marks, trail, feature: 0, side: -1, own: Start::default(), within: BTreeMap::new() }
     }
 
@@ -94,7 +100,7 @@ impl<'a> Walk<'a> {
             (self.feature, self.side, self.own) = (chain.feature(), -1, (points[0], 0));
             self.within.clear();
         }
-        let spacing = match self.plan {
+        let mut spacing = match self.plan {
             // Small neighbours share too few edges for longer stretches to match.
             Plan::Merge(..) if chain.opens_ring() && chain.closes_ring() => 1,
             Plan::Merge(..) => CUT_TO_MERGE,
@@ -102,12 +108,16 @@ impl<'a> Walk<'a> {
         };
         let first = chain.vertices(0)[0].number;
         for (at, &[x, y]) in points[1..].iter().enumerate() {
-            if self.marks.peek().is_some_and(|mark| mark.edge == first + at as u64) {
-                self.marked_edge(chain.edge(at), first + at as u64)?;
+            if self.marks.peek().is_some_and(|mark| mark.edge == first + at as u64)
+                && self.marked_edge(chain.edge(at), first + at as u64)?
+            {
+                // A ring that crosses others is seldom one of a tiling.
+                spacing = spacing.max(CUT_TO_MERGE);
             }
             let is_last = at + 2 == points.len() && chain.closes_ring();
             if is_last || (hash_point([x, y, 0.0]) >> 8) & (spacing - 1) == 0 || self.trail.vertices.len() == LONGEST {
                 self.cut_all([x, y])?;
+                self.trail.pause = (!is_last).then_some([x, y]);
             } else {
                 self.trail.vertices.push([x, y]);
             }
@@ -115,10 +125,13 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
-    fn marked_edge(&mut self, edge: Edge, number: u64) -> Result<()> {
+    /// Returns whether another edge crosses this one.
+    fn marked_edge(&mut self, edge: Edge, number: u64) -> Result<bool> {
+        let mut is_crossed = false;
         while let Some(mark) = self.marks.next_if(|mark| mark.edge == number)? {
             while self.marks.next_if(|next| *next == mark)?.is_some() {}
             let (at, other) = (mark.point(edge), mark.feature);
+            is_crossed |= mark.is_new();
             match self.plan {
                 _ if other == self.feature => {
                     self.cut_all(at)?;
@@ -136,7 +149,7 @@ impl<'a> Walk<'a> {
                 }
             }
         }
-        Ok(())
+        Ok(is_crossed)
     }
 
     fn cut_all(&mut self, at: Point) -> Result<()> {
