@@ -11,6 +11,8 @@
 //! | find the zone, solid or height of each point | [`locate`] |
 //! | get the overlaps of two layers | [`crosstab`] |
 //! | cut or merge polygons | [`overlay`], [`dissolve`] |
+//! | get the volumes between two terrains | [`cutfill`] |
+//! | list or walk the parts of a mesh | [`mesh`], [`Topology`] |
 //! | find damage and invalid shapes | [`check`] |
 //! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
 //! | write shapes that your program makes | [`write_polygons`], [`write_faces`] |
@@ -37,12 +39,14 @@ mod info;
 mod io;
 mod locate;
 mod measure;
+mod mesh;
 mod overlay;
 mod pipeline;
 mod plane;
 mod spill;
+mod surface;
 
-pub use check::{CheckOptions, Checked, Defect, check};
+pub use check::{CheckOptions, Checked, Defect, MeshFacts, check};
 pub use convert::{ConvertOptions, Converted, convert, write_faces, write_polygons};
 pub use error::{Error, ErrorKind, Result};
 pub use format::{Compression, Kind, Layout};
@@ -55,7 +59,10 @@ pub use measure::{
     Folded, Group, MeasureOptions, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures, fold_rays, fold_wedges,
     measure,
 };
+pub use mesh::{MeshOptions, MeshTask, Meshed, mesh};
 pub use overlay::{
-    CrosstabOptions, DissolveOptions, Operation, Overlaid, OverlayOptions, Tabulated, crosstab, dissolve, overlay,
+    CrosstabOptions, CutFill, CutFillOptions, DissolveOptions, Operation, Overlaid, OverlayOptions, Tabulated,
+    crosstab, cutfill, dissolve, overlay,
 };
 pub use pipeline::{Cancel, Progress, Report, Settings};
+pub use surface::Topology;

@@ -1,6 +1,8 @@
 //! Finding what is wrong with a file, its rays and its shapes.
 
+mod cracks;
 mod defects;
+mod meshes;
 mod polygons;
 mod verdicts;
 
@@ -10,6 +12,7 @@ use std::sync::{Arc, Mutex};
 
 pub use defects::Defect;
 use defects::{Defects, NO_FEATURE};
+pub use meshes::MeshFacts;
 use verdicts::Verdicts;
 
 use crate::error::{Error, Result};
@@ -53,6 +56,9 @@ pub struct Checked {
     /// For polygons, how many are simple and never turn inwards.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub convex_features: Option<u64>,
+    /// For a mesh.
+    #[serde(flatten)]
+    pub mesh: Option<MeshFacts>,
     /// What was changed, guessed or lost.
     #[serde(flatten)]
     pub report: Report,
@@ -88,10 +94,11 @@ pub fn check(input: &Input, options: &CheckOptions, settings: &Settings) -> Resu
     }
     let (kind, mut verdicts) = (source.layer.kind, Verdicts::new(&context));
     let source = linked(source, &defects).map_err(explain)?;
-    match kind {
-        Kind::Polygons => polygons::check(source, &defects, &mut verdicts).map_err(explain)?,
-        Kind::Mesh => todo!(),
-    }
+    let mesh = match kind {
+        Kind::Polygons => polygons::check(source, &defects, &mut verdicts).map(|()| None),
+        Kind::Mesh => meshes::check(source, &defects, &mut verdicts).map(Some),
+    };
+    let mesh = mesh.map_err(explain)?;
 
     let (tally, table) = defects.finish(&context, table.as_ref(), |feature| verdicts.set_invalid(feature))?;
     let has_shapes = kind == Kind::Polygons;
@@ -109,6 +116,7 @@ pub fn check(input: &Input, options: &CheckOptions, settings: &Settings) -> Resu
         first_defects: tally.first,
         simple_features: has_shapes.then_some(simple),
         convex_features: has_shapes.then_some(convex),
+        mesh,
         report: context.report(),
     })
 }

@@ -39,11 +39,22 @@ impl Check {
         let outputs = [&options.table, &options.features_table, &options.salvage];
         let mut summary = Summary::new(&checked, &checked.report, outputs.into_iter().flatten().map(AsRef::as_ref));
         summary.has_defects = !checked.valid;
-        summary.line("valid", if checked.valid { "yes" } else { "no" });
+        let answer = |is_so: bool| if is_so { "yes" } else { "no" };
+        summary.line("valid", answer(checked.valid));
         summary.line("features", checked.features);
         summary.line("invalid", checked.invalid_features);
         summary.line_if("simple", checked.simple_features);
         summary.line_if("convex", checked.convex_features);
+        if let Some(mesh) = &checked.mesh {
+            let counts = [mesh.vertices, mesh.edges, mesh.faces, mesh.components, mesh.border_loops];
+            ["vertices", "edges", "faces", "components", "border loops"]
+                .iter()
+                .zip(counts)
+                .for_each(|(label, count)| summary.line(label, count));
+            summary.line_if("genus", mesh.genus);
+            summary.line("closed", answer(mesh.closed));
+            summary.line("terrain", answer(mesh.terrain));
+        }
         checked.defects.iter().for_each(|(kind, count)| summary.line(kind, count));
         for Defect { feature, kind, x, y, z, .. } in &checked.first_defects {
             let place: Vec<f64> = [x, y, z].into_iter().flatten().copied().collect();

@@ -21,7 +21,8 @@ Formats:
 
 Examples:
   rayfold convert land.shp land.rays
-  rayfold convert tiles/*.gpkg all.geojsonl.gz --layer parcels"
+  rayfold convert tiles/*.gpkg all.geojsonl.gz --layer parcels
+  rayfold convert dem.tif tin.ply --max-error 0.5"
 )]
 pub struct Convert {
     /// Files to read as one layer, and last the file to write; - is standard input or output
@@ -39,6 +40,12 @@ pub struct Convert {
     /// Compression of a .rays file's columns
     #[arg(long, default_value = "none")]
     compress: Codec,
+    /// Thin an elevation grid into a TIN that is within this height of every cell
+    #[arg(long, value_name = "Z", allow_hyphen_values = true)]
+    max_error: Option<f64>,
+    /// Wind the faces of a mesh alike: outwards for solids, upwards for terrains
+    #[arg(long)]
+    orient: bool,
     #[command(flatten)]
     read: ReadOptions,
 }
@@ -52,9 +59,12 @@ impl Convert {
         let mut options = ConvertOptions::default();
         (options.format, options.layout, options.shuffle, options.compression) =
             (self.to, self.layout, self.shuffle, self.compress.into());
+        (options.max_error, options.orient) = (self.max_error, self.orient);
         let converted = rayfold::convert(&self.read.input(self.files), &output, &options, settings)?;
         let mut summary = Summary::new(&converted, &converted.report, [&*output]);
         summary.line("features", converted.features);
+        summary.line_if("faces", converted.faces);
+        summary.line_if("turned faces", converted.turned_faces);
         Ok(summary)
     }
 }

@@ -3,10 +3,12 @@
 mod check;
 mod convert;
 mod crosstab;
+mod cutfill;
 mod dissolve;
 mod info;
 mod locate;
 mod measure;
+mod mesh;
 mod options;
 mod overlay;
 mod process;
@@ -40,6 +42,9 @@ enum Command {
     Crosstab(crosstab::Crosstab),
     Overlay(overlay::Overlay),
     Dissolve(dissolve::Dissolve),
+    #[command(name = "cutfill")]
+    CutFill(cutfill::CutFill),
+    Mesh(mesh::Mesh),
 }
 
 mod exit {
@@ -66,6 +71,8 @@ pub fn main() -> ExitCode {
         Command::Check(command) => command.run(&settings),
         Command::Overlay(command) => command.run(&settings),
         Command::Dissolve(command) => command.run(&settings),
+        Command::CutFill(command) => command.run(&settings),
+        Command::Mesh(command) => command.run(&settings),
         Command::Locate(command) => command.run(&settings),
         Command::Crosstab(command) => command.run(&settings),
     };

@@ -1,16 +1,20 @@
 //! From any format to any other, and from a program's own shapes to a file.
 
 mod loosen;
+mod orient;
 mod shuffle;
+mod thin;
 mod write;
 
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use serde::Serialize;
 pub use write::{write_faces, write_polygons};
 
 use crate::error::{Error, Result};
-use crate::format::{Compression, Layout};
+use crate::format::{Compression, Kind, Layout};
 use crate::io::{Format, Input, Source, Target};
 use crate::pipeline::{Context, Report, Settings};
 
@@ -26,6 +30,10 @@ pub struct ConvertOptions {
     pub shuffle: Option<u64>,
     /// For `.rays`.
     pub compression: Compression,
+    /// Thins an elevation grid into a TIN that is within this height of every cell.
+    pub max_error: Option<f64>,
+    /// Winds the faces of a mesh alike: outwards for a solid, and upwards for a terrain.
+    pub orient: bool,
 }
 
 /// The result of [`convert`].
@@ -34,6 +42,12 @@ pub struct ConvertOptions {
 pub struct Converted {
     /// How many were written, null and empty ones included.
     pub features: u64,
+    /// The faces of a thinned grid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub faces: Option<u64>,
+    /// How many faces were turned round, if that was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub turned_faces: Option<u64>,
     /// Warnings and the use of scratch files.
     #[serde(flatten)]
     pub report: Report,
@@ -62,8 +76,9 @@ pub fn convert(
     let target = options.target(&context, output.as_ref())?;
     let source = input.open(&context, true)?.0;
     target.check_holds(&source.layer)?;
-    let is_chained = options.layout(&source, &target) == Layout::Chained;
-    options.write(if is_chained { source.chained(input.name())? } else { source }, &target)
+    let is_chained = options.layout(&source, &target) == Layout::Chained || options.orient;
+    let source = if is_chained { source.chained(input.name())? } else { source };
+    options.write(source, &target)
 }
 
 impl ConvertOptions {
@@ -80,7 +95,16 @@ impl ConvertOptions {
     }
 
     fn write(&self, mut source: Source, target: &Target) -> Result<Converted> {
-        let context = source.context.clone();
+        let (context, mut faces, mut turned_faces) = (source.context.clone(), None, None);
+        if source.layer.kind == Kind::Polygons && (self.orient || self.max_error.is_some()) {
+            return Err(Error::usage("--orient and --max-error are for meshes and grids, and these are polygons"));
+        }
+        if let Some(most_error) = self.max_error {
+            source = thin::thin(source, most_error, faces.insert(Arc::default()))?;
+        }
+        if self.orient {
+            (source, turned_faces) = orient::orient(source).map(|(source, turned)| (source, Some(turned)))?;
+        }
         match (source.layer.layout, self.layout(&source, target)) {
             (_, Layout::Loose) if !matches!(target.format, Format::Rays | Format::RaysCsv) => {
                 let cause = format!("{} cannot hold loose rays or wedges", target.format);
@@ -98,6 +122,12 @@ impl ConvertOptions {
         if let Some(seed) = self.shuffle {
             source = shuffle::shuffle(source, seed)?;
         }
-        Ok(Converted { features: target.write(source, self.compression)?, report: context.report() })
+        let features = target.write(source, self.compression)?;
+        Ok(Converted {
+            features,
+            faces: faces.map(|faces| faces.load(Relaxed)),
+            turned_faces,
+            report: context.report(),
+        })
     }
 }

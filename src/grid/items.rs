@@ -49,7 +49,7 @@ pub(crate) trait Item: Pod + Send + Sync {
     /// Whether the moved `path`, whose box is `around`, goes in or out of the feature by these edges.
     #[inline(always)]
     fn toggles(&self, entry: &Entry, path: Edge, around: &Rectangle) -> bool {
-        !Self::IS_FILLED && entry.bounds.meets(around) && self.crosses_oddly(entry, path, around)
+        entry.bounds.meets(around) && self.crosses_oddly(entry, path, around)
     }
 
     #[inline(never)]
@@ -130,8 +130,33 @@ impl Item for Chain {
 #[repr(C)]
 pub(crate) struct Triangle {
     pub(super) entry: Entry,
-    pub(super) feature: u64,
+    feature: u32,
+    role: u32,
     pub corners: [Vector; 3],
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) enum Role {
+    Face,
+    /// Of a second mesh.
+    OtherFace,
+    /// Its first two corners are the ends of an edge of a polygon, and the third is the second again.
+    Edge,
+}
+
+impl Triangle {
+    pub fn new(feature: u64, corners: [Vector; 3]) -> Self {
+        let bounds = corners.iter().fold(Rectangle::EMPTY, |all, &[x, y, _]| all.union(Rectangle::of([[x, y]; 2])));
+        Self { entry: Entry { bounds, mask: 0b111, item: 0 }, feature: feature as u32, role: 0, corners }
+    }
+
+    pub fn with_role(self, role: Role) -> Self {
+        Self { role: role as u32, ..self }
+    }
+
+    pub fn role(&self) -> Role {
+        [Role::Face, Role::OtherFace, Role::Edge][self.role as usize]
+    }
 }
 
 impl Item for Triangle {
@@ -146,7 +171,12 @@ impl Item for Triangle {
     }
 
     fn feature(&self) -> u32 {
-        self.feature as u32
+        self.feature
+    }
+
+    #[inline(always)]
+    fn toggles(&self, entry: &Entry, path: Edge, around: &Rectangle) -> bool {
+        entry.bounds.meets(around) && self.role == Role::Edge as u32 && crosses_when_moved(path, self.edge(0))
     }
 
     #[inline(always)]

@@ -7,7 +7,6 @@ use crate::error::{Error, Result};
 use crate::format::{Block, Geometry, Layer};
 use crate::geom::hash::{hash_point, scramble};
 use crate::geom::predicates::{Point, turn};
-use crate::geom::vector::Vector;
 use crate::io::{AttributeStore, Source, triangulate};
 use crate::pipeline::Context;
 use crate::spill::{Dealer, Pile};
@@ -44,7 +43,7 @@ fn read<T: Send>(
     Ok((layer, features))
 }
 
-fn check_size(size: f64, feature: u32) -> Result<()> {
+pub(crate) fn check_size(size: f64, feature: u32) -> Result<()> {
     if size > LARGEST {
         let cause = format!("a coordinate of {size:e} is too large to decide with exactly");
         return Err(Error::bad(cause).at(format_args!("feature {}", feature & !SECOND_LAYER)).remedy("scale it down"));
@@ -190,13 +189,8 @@ impl Closure {
             ends.fold(0, |all, [from, to]| all ^ scramble(from.wrapping_add(to) ^ salt))
         };
         let area = turn(triangle.edge(0)[0], triangle.edge(1)[0], triangle.edge(2)[0]);
-        Self { unpaired: [hash(scramble(triangle.feature)), hash(0)], looks: [area < 0.0, area > 0.0] }
+        Self { unpaired: [hash(scramble(triangle.feature().into())), hash(0)], looks: [area < 0.0, area > 0.0] }
     }
-}
-
-fn triangle(feature: u64, corners: [Vector; 3]) -> Triangle {
-    let bounds = corners.iter().fold(Rectangle::EMPTY, |all, &[x, y, _]| all.union(Rectangle::of([[x, y]; 2])));
-    Triangle { entry: Entry { bounds, mask: 0b111, item: 0 }, feature, corners }
 }
 
 /// Gathers the triangles of a chained mesh, in the order of their features.
@@ -213,7 +207,7 @@ pub(crate) fn load_triangles(
                 for face in faces.faces_of(feature) {
                     faces.load_face(face, &mut corners);
                     check_size(corners.as_flattened().iter().fold(0.0, |most, it| it.abs().max(most)), number as u32)?;
-                    triangulate(&corners, |three| triangles.push(triangle(number, three.map(|at| corners[at]))));
+                    triangulate(&corners, |three| triangles.push(Triangle::new(number, three.map(|at| corners[at]))));
                 }
             }
         }

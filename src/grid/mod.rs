@@ -15,7 +15,7 @@ mod raster;
 mod tree;
 
 pub(crate) use cell::{Cell, Rectangle, cancel_pairs};
-pub(crate) use items::{Chain, EDGES, Entry, Item, SECOND_LAYER, Triangle};
-pub(crate) use load::{ChainLoader, Closure, Loaded, load_triangles};
+pub(crate) use items::{Chain, EDGES, Entry, Item, Role, SECOND_LAYER, Triangle};
+pub(crate) use load::{ChainLoader, Closure, Loaded, check_size, load_triangles};
 pub(crate) use partition::Partition;
 pub(crate) use tree::{Leaf, Purpose, Tree};

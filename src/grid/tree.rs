@@ -43,6 +43,8 @@ enum Node {
 
 pub(crate) struct Tree<'a, T> {
     pub items: &'a [T],
+    /// An item is in every cell that it comes this near.
+    pub margin: f64,
     cell: &'a Cell,
     root: Node,
     raster: Raster,
@@ -64,7 +66,7 @@ impl<'a, T: Item> Tree<'a, T> {
         let root = || grow(&Divider { items, margin }, pool, cell.clone(), Entry::of_all(items), room, 0);
         let raster = || Raster::new(items, &cell.bounds, margin, squares);
         let (root, raster) = pool.map_or_else(|| (root(), raster()), |pool| pool.join(root, raster));
-        let mut tree = Self { items, cell, root, raster: Raster::default() };
+        let mut tree = Self { items, margin, cell, root, raster: Raster::default() };
         tree.raster = raster.filled(cell.is_box(), |point, cover| {
             tree.leaf(point).map(|leaf| tree.cover(leaf, point, cover)).is_some()
         });

@@ -88,7 +88,13 @@ impl AttributeStore {
 
     /// The block with the rows of its features.
     pub fn attach(&self, block: Block) -> Result<Block> {
-        let arrays = self.take((block.first_feature..).take(block.features.len()).map(Some))?;
+        let first = block.first_feature;
+        self.attach_rows(block, first..)
+    }
+
+    /// The block with the rows of these features, one for each of its own.
+    pub fn attach_rows(&self, block: Block, features: impl Iterator<Item = u64>) -> Result<Block> {
+        let arrays = self.take(features.take(block.features.len()).map(Some))?;
         let rows = (!arrays.is_empty()).then(|| RecordBatch::try_new(self.schema.clone(), arrays));
         Ok(Block { attributes: rows.transpose()?, ..block })
     }

@@ -61,9 +61,7 @@ impl Input {
     /// Opens the layer, and tells the format of its first file.
     pub(crate) fn open(&self, context: &Context, with_attributes: bool) -> Result<(Source, Format)> {
         let Some(first) = self.paths.first() else { return Err(Error::usage("no input was given")) };
-        if self.paths.iter().filter(|path| is_standard_stream(path)).count() > 1 {
-            return Err(Error::usage("standard input can be read only once"));
-        }
+        super::check_one_standard_input(&[self])?;
         let (mut source, format) = self.open_file(context, first, with_attributes)?;
         if self.paths.len() > 1 {
             let coordinates = source.coordinates;

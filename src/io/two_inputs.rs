@@ -10,8 +10,8 @@ use crate::format::Layer;
 use crate::format::attributes::select_columns;
 use crate::pipeline::is_standard_stream;
 
-pub(crate) fn check_one_standard_input(inputs: [&Input; 2]) -> Result<()> {
-    if inputs.iter().all(|input| input.paths.iter().any(|path| is_standard_stream(path))) {
+pub(crate) fn check_one_standard_input(inputs: &[&Input]) -> Result<()> {
+    if inputs.iter().flat_map(|input| &input.paths).filter(|path| is_standard_stream(path)).count() > 1 {
         return Err(Error::usage("standard input can be read only once"));
     }
     Ok(())

@@ -3,9 +3,10 @@
 use super::answer::{Answer, Findings, Location, Zones};
 use crate::geom::distance::to_triangle;
 use crate::geom::hash::{hash_point, scramble};
-use crate::geom::predicates::{Point, is_left_when_moved, turn};
+use crate::geom::predicates::{Point, turn};
 use crate::geom::vector::Vector;
 use crate::grid::{Item, Leaf, Rectangle, Tree, Triangle, cancel_pairs};
+use crate::surface::is_above;
 
 /// Twice the areas that a point cuts a triangle into, each opposite its corner, if the point is in
 /// or on it. Their signs are exact.
@@ -37,15 +38,13 @@ impl Zones for Solids {
                 weights(triangle.corners.map(flat), flat(point))
             };
             let mut is_on_face = false;
-            if let Some(areas) = seen_along(2) {
+            if seen_along(2).is_some() {
                 let coord = |[x, y, z]: Vector| robust::Coord3D { x, y, z };
                 let [a, b, c] = triangle.corners.map(coord);
-                let (depth, area) = (robust::orient3d(a, b, c, coord(point)), areas.iter().sum::<f64>());
-                is_on_face = depth == 0.0 && seen_along(0).is_some() && seen_along(1).is_some();
-                let is_under = |edge| is_left_when_moved(triangle.edge(edge), plan, 1.0) == (area > 0.0);
-                if area != 0.0 && depth != 0.0 && (depth > 0.0) == (area > 0.0) && (0..3).all(is_under) {
-                    findings.cover.push(feature);
-                }
+                is_on_face = robust::orient3d(a, b, c, coord(point)) == 0.0
+                    && seen_along(0).is_some()
+                    && seen_along(1).is_some();
+                findings.cover.extend(is_above(triangle.corners, point).then_some(feature));
             }
             if is_on_face {
                 findings.answers.push(Answer::new(feature, Location::Boundary));

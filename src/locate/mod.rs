@@ -80,7 +80,7 @@ pub struct Located {
 /// ```
 pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: &Settings) -> Result<Located> {
     options.check()?;
-    check_one_standard_input([zones, points])?;
+    check_one_standard_input(&[zones, points])?;
     let context = Context::new(settings, options.table.as_deref())?;
     [zones, points].iter().for_each(|input| input.protect(&context));
     let table =

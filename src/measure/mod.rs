@@ -159,38 +159,21 @@ impl Job<'_> {
 
     /// Also warns if they are degrees.
     fn units(&self, layer: &Layer) -> Option<String> {
-        let geographic = layer.crs.as_ref().filter(|crs| crs.is_geographic() == Some(true));
-        match (geographic, layer.kind) {
-            _ if self.options.geodesic => {
-                if layer.crs.is_none() {
-                    self.context.warn("the input has no CRS, so it is taken for longitude and latitude on WGS 84");
-                }
-                return Some("meter".into());
+        if self.options.geodesic {
+            if layer.crs.is_none() {
+                self.context.warn("the input has no CRS, so it is taken for longitude and latitude on WGS 84");
             }
-            (None, kind) => {
-                let (plan, height) = (
-                    layer.length_unit(),
-                    layer.crs.as_ref().filter(|_| kind == Kind::Mesh).and_then(|crs| crs.height_unit()),
-                );
-                if let Some((plan, height)) = plan.as_ref().zip(height).filter(|(plan, height)| *plan != height) {
-                    self.context.warn(format!(
-                        "positions are in {plan} and heights in {height}, and these measures mix the two"
-                    ));
-                }
-                return plan;
-            }
-            (Some(crs), Kind::Polygons) => self.context.warn(format!(
+            return Some("meter".into());
+        } else if layer.kind == Kind::Mesh {
+            return layer.units_of_volumes(&self.context);
+        }
+        layer.geographic_crs().into_iter().for_each(|crs| {
+            self.context.warn(format!(
                 "the CRS {} is geographic, so these measures are in degrees, not metres; --geodesic gives metres",
                 crs.label()
-            )),
-            (Some(crs), Kind::Mesh) => {
-                self.context.warn(format!(
-                    "the CRS {} is geographic, so these measures mix degrees with the unit of the heights",
-                    crs.label()
-                ));
-            }
-        }
-        Some("degree".into())
+            ));
+        });
+        layer.plan_unit()
     }
 
     fn warn_about(&self, total: &Measures) {

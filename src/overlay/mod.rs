@@ -5,8 +5,10 @@
 //! [`crosstab`](mod@crosstab) sums the rays' functional between those places, and [`sets`] keeps the rays.
 
 mod crosstab;
+mod cutfill;
 mod finder;
 mod sets;
 
 pub use crosstab::{CrosstabOptions, Tabulated, crosstab};
+pub use cutfill::{CutFill, CutFillOptions, cutfill};
 pub use sets::{DissolveOptions, Operation, Overlaid, OverlayOptions, dissolve, overlay};

@@ -3,6 +3,7 @@
 //! All decisions are exact. Everything lives in paged arrays and external sorts, so a feature may be
 //! larger than memory, and the results do not depend on whether it was.
 
+mod cover;
 mod cycles;
 mod linking;
 mod paths;
@@ -11,6 +12,7 @@ mod status;
 mod sweep;
 mod validity;
 
+pub(crate) use cover::Cover;
 pub(crate) use cycles::NONE;
 pub(crate) use linking::Linker;
 pub(crate) use paths::Outline;

@@ -133,11 +133,30 @@ struct Start {
 }
 
 /// Where the edge of a strand ends.
-#[derive(Clone, Copy, Pod, Zeroable)]
+#[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 struct Stop {
     point: [u64; 2],
     slot: u64,
+}
+
+impl Ord for Stop {
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        rank(self.point).cmp(&rank(other.point))
+    }
+}
+
+impl PartialOrd for Stop {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+
+    #[inline(always)]
+    fn lt(&self, other: &Self) -> bool {
+        rank(self.point) < rank(other.point)
+    }
 }
 
 #[inline(always)]
@@ -228,31 +247,6 @@ impl Sweep {
         self.stops.read(at, |stop| rank(stop.point))
     }
 
-    #[inline(always)]
-    fn replace_first_stop(&mut self, stop: Stop) {
-        let (mut at, count) = (0, self.stops.len());
-        while 2 * at + 1 < count {
-            let mut child = 2 * at + 1;
-            child += usize::from(self.stop((child + 1).min(count - 1)) < self.stop(child));
-            if rank(stop.point) <= self.stop(child) {
-                break;
-            }
-            self.stops.set(at, self.stops.get(child));
-            at = child;
-        }
-        self.stops.set(at, stop);
-    }
-
-    fn add_stop(&mut self, stop: Stop) {
-        let mut at = self.stops.len();
-        self.stops.push(stop);
-        while at > 0 && rank(stop.point) < self.stop((at - 1) / 2) {
-            self.stops.set(at, self.stops.get((at - 1) / 2));
-            at = (at - 1) / 2;
-        }
-        self.stops.set(at, stop);
-    }
-
     /// Takes the first strand on to its next edge, if nothing else happens there.
     #[inline(always)]
     fn step_alone(&mut self, paths: &Paths, watcher: &mut impl Watcher) -> Result<bool> {
@@ -264,7 +258,7 @@ impl Sweep {
         }
         strand.advance(paths);
         let point = strand.edge[1].map(ordered);
-        self.replace_first_stop(Stop { point, slot });
+        self.stops.replace_least(Stop { point, slot });
         self.test_neighbours([slot as u32; 2], watcher).map(|()| true)
     }
 
@@ -285,10 +279,7 @@ impl Sweep {
     fn pass_junction(&mut self, paths: &Paths, here: u128, watcher: &mut impl Watcher) -> Result<()> {
         let (mut point, mut known) = (self.leaving.first().map_or([0.0; 2], |arm| arm.strand.edge[0]), None);
         while !self.stops.is_empty() && self.stop(0) == here {
-            let slot = self.stops.get(0).slot as u32;
-            if let Some(last) = self.stops.pop().filter(|_| !self.stops.is_empty()) {
-                self.replace_first_stop(last);
-            }
+            let slot = self.stops.pop_from_heap().map_or(NONE, |stop| stop.slot as u32);
             let strand = self.strands.get(slot as usize);
             point = strand.edge[1];
             if strand.flags & DROPPED == 0 { known = Some(slot) } else { self.arrive(paths, slot, point)? }
@@ -320,7 +311,7 @@ impl Sweep {
             let Arm { slot, strand, end } = self.leaving[at];
             self.status.insert(slot, std::mem::replace(&mut last, slot));
             if end.is_some() {
-                self.add_stop(Stop { point: strand.edge[1].map(ordered), slot: slot.into() });
+                self.stops.push_to_heap(Stop { point: strand.edge[1].map(ordered), slot: slot.into() });
             }
         }
         // Edges that leave along each other part only where one of them ends.

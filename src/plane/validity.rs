@@ -83,11 +83,7 @@ struct Inspection<'a, Report> {
 impl Validator {
     pub fn new(room: &Room) -> Self {
         let tables = Tables { rings: room.paged(8), around: room.paged(16), touching: room.paged(16) };
-        Self {
-            sweep: Sweep::new(&Room { bytes: room.bytes / 4 * 3, ..room.clone() }),
-            tables,
-            has_crossing_edges: false,
-        }
+        Self { sweep: Sweep::new(&room.eighths(6)), tables, has_crossing_edges: false }
     }
 
     /// Reports at least one flaw of an invalid feature. A flaw may hide others on the same edge.

@@ -7,11 +7,14 @@ mod array;
 mod huge_pages;
 mod paged;
 mod piles;
+mod scatter;
 mod sort;
 mod spool;
 
 pub(crate) use array::{SpillVec, Window};
+pub(crate) use huge_pages::advise_huge_pages;
 pub(crate) use paged::{Paged, Room, paging};
 pub(crate) use piles::{Dealer, Pile};
+pub(crate) use scatter::Scatter;
 pub(crate) use sort::{Keyed, Record, Sorted, Sorter};
 pub(crate) use spool::Spool;

@@ -11,7 +11,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use bytemuck::Pod;
 
-use super::{Record, Sorter};
+use super::{Record, Sorter, huge_pages};
 use crate::error::{Error, Result};
 use crate::geom::hash::scramble;
 use crate::pipeline::{Context, Share};
@@ -38,9 +38,17 @@ impl Room {
         Self { context: context.clone(), bytes }
     }
 
+    pub fn of(context: &Context, share: Share) -> Self {
+        Self::new(context, context.share(share))
+    }
+
     /// For a job that is known to take at most `bytes`, if a worker may: enough that none of its parts spills.
     pub fn for_worker(context: &Context, bytes: usize) -> Option<Self> {
         (bytes <= context.share(Share::Queue) / 2).then(|| Self::new(context, 64 * bytes.max(1 << 20)))
+    }
+
+    pub fn eighths(&self, eighths: usize) -> Self {
+        Self::new(&self.context, self.bytes / 8 * eighths)
     }
 
     /// One of so many equal parts.
@@ -49,7 +57,7 @@ impl Room {
     }
 
     pub fn paged<T: Pod>(&self, parts: usize) -> Paged<T> {
-        let (head_limit, room) = (self.bytes / parts / 2 / size_of::<T>(), self.part(2 * parts));
+        let (head_limit, room) = (self.bytes / parts / 4 * 3 / size_of::<T>(), self.part(4 * parts));
         Paged { head: Vec::new(), head_limit, behind: 0, cache: RefCell::new(Cache::new(room)) }
     }
 
@@ -134,6 +142,7 @@ impl<T: Pod> Paged<T> {
     #[inline(always)]
     pub fn push(&mut self, value: T) {
         if self.head.len() < self.head_limit {
+            huge_pages::reserve(&mut self.head);
             self.head.push(value);
         } else {
             self.behind += 1;
@@ -178,6 +187,51 @@ impl<T: Pod> Paged<T> {
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = T> + ExactSizeIterator + Clone {
         self.range(0..self.len())
+    }
+
+    /// Where the elements that pass a test end, given that they all come first.
+    pub fn partition_point(&self, passes: impl Fn(T) -> bool) -> usize {
+        let (mut low, mut high) = (0, self.len());
+        while low < high {
+            let middle = low.midpoint(high);
+            (low, high) = if passes(self.get(middle)) { (middle + 1, high) } else { (low, middle) };
+        }
+        low
+    }
+}
+
+/// A binary heap, with the least element first.
+impl<T: Pod + Ord> Paged<T> {
+    #[inline]
+    pub fn push_to_heap(&mut self, value: T) {
+        let mut at = self.len();
+        self.push(value);
+        while at > 0 && value < self.get((at - 1) / 2) {
+            self.set(at, self.get((at - 1) / 2));
+            at = (at - 1) / 2;
+        }
+        self.set(at, value);
+    }
+
+    #[inline(always)]
+    pub fn replace_least(&mut self, value: T) {
+        let (mut at, count) = (0, self.len());
+        while 2 * at + 1 < count {
+            let mut child = 2 * at + 1;
+            child += usize::from(self.get((child + 1).min(count - 1)) < self.get(child));
+            if value <= self.get(child) {
+                break;
+            }
+            self.set(at, self.get(child));
+            at = child;
+        }
+        self.set(at, value);
+    }
+
+    #[inline]
+    pub fn pop_from_heap(&mut self) -> Option<T> {
+        let last = self.pop()?;
+        Some(if self.is_empty() { last } else { (self.get(0), self.replace_least(last)).0 })
     }
 }
 

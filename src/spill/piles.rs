@@ -38,6 +38,12 @@ impl<T: Pod> Dealer<T> {
         }
     }
 
+    /// Expects about so many records on each pile.
+    pub fn reserve(&mut self, records: usize) {
+        let records = if self.room == 0 { records.min(self.buffered) } else { records };
+        self.piles.iter_mut().for_each(|(held, _)| held.reserve_exact(records));
+    }
+
     #[inline]
     pub fn push(&mut self, pile: usize, record: T) -> Result<()> {
         huge_pages::reserve(&mut self.piles[pile].0);

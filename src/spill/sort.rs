@@ -10,7 +10,7 @@ use std::ops::Range;
 use bytemuck::Pod;
 use rayon::slice::ParallelSliceMut;
 
-use super::Spool;
+use super::{Spool, huge_pages};
 use crate::error::Result;
 use crate::pipeline::Context;
 
@@ -102,6 +102,7 @@ impl<T: Record> Sorter<T> {
     #[inline]
     pub fn push(&mut self, record: T) -> Result<()> {
         self.held_bytes += record.footprint();
+        huge_pages::reserve(&mut self.held);
         self.held.push(record);
         if self.held_bytes >= self.limit { self.write_run() } else { Ok(()) }
     }

@@ -23,8 +23,9 @@ fn links_lead_to_files() {
 
 #[test]
 fn imports_point_down_the_list_of_rooms() {
-    let rooms: [&[&str]; 8] = [
-        &["convert", "measure", "locate", "overlay", "check"],
+    let rooms: [&[&str]; 9] = [
+        &["convert", "measure", "locate", "overlay", "check", "mesh"],
+        &["surface"],
         &["grid"],
         &["io"],
         &["format"],

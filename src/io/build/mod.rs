@@ -3,6 +3,7 @@
 mod faces;
 mod giant;
 mod polygons;
+mod reshape;
 mod surfaces;
 mod vertices;
 
@@ -11,5 +12,6 @@ pub(super) use faces::{
 };
 pub(super) use polygons::Place;
 pub(crate) use polygons::PolygonBuilder;
+pub(crate) use reshape::PutFace;
 pub(crate) use surfaces::triangulate;
 pub(super) use vertices::{DraftSpool, VertexTable, check_vertex};

@@ -151,6 +151,15 @@ impl PolygonBuilder {
         })
     }
 
+    /// Builds one feature of one ring with heights.
+    pub fn loop_in_space(&mut self, mut points: impl Iterator<Item = Vector>, emit: &mut Emit<'_>) -> Result<()> {
+        self.record(Place::Unsaid, emit, |builder| {
+            let first = points.next();
+            first.into_iter().chain(points).chain(first).try_for_each(|point| builder.push_with_z(point))?;
+            builder.end_ring(false).map(drop)
+        })
+    }
+
     pub fn position(&self) -> u64 {
         self.position
     }

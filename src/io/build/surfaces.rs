@@ -2,7 +2,7 @@
 
 use super::faces::block_of_points;
 use crate::error::{Result, refuse};
-use crate::format::{FaceBlock, RingBlock, RingView, limit};
+use crate::format::{Block, FaceBlock, Geometry, RingBlock, RingView, limit};
 use crate::geom::vector::{Vector, dot, loop_normal};
 use crate::pipeline::{Context, Notice};
 
@@ -78,6 +78,27 @@ pub(crate) fn triangulate(points: &[Vector], mut each: impl FnMut([usize; 3])) {
         }
     }
     fan.for_each(each);
+}
+
+impl Block {
+    /// The block with all its faces cut into triangles.
+    pub fn triangulated(self) -> Self {
+        let mut block = self.expanded();
+        if let Geometry::Faces(faces) = &mut block.geometry
+            && !faces.all_triangles()
+        {
+            let (mut corners, mut ends, mut points) = (Vec::new(), Vec::new(), Vec::new());
+            for feature in 0..faces.feature_ends.len() {
+                for face in faces.faces_of(feature) {
+                    faces.load_face(face, &mut points);
+                    triangulate(&points, |three| corners.extend(three.map(|at| faces.face(face)[at])));
+                }
+                ends.push(corners.len() as u32 / 3);
+            }
+            (faces.corners, faces.face_ends, faces.feature_ends) = (corners.into(), Vec::new().into(), ends.into());
+        }
+        block
+    }
 }
 
 /// Ear clipping passes over straight corners, which would leave cracks beside the neighbouring faces.

@@ -71,7 +71,7 @@ pub(super) fn chain(source: Source, on_break: OnBreak) -> Result<Source> {
         records
     };
     let Gathered { context, layer, mut records, flags, attributes } = gather(source, records)?;
-    let room = Room::new(&context, context.share(Share::Reader) / 4 * 3);
+    let room = Room::of(&context, Share::Reader).eighths(6);
     let (wedges, next, pairing) = (room.paged(2), room.paged(8), Pairing::in_space(&room.part(3)));
     let mut chainer = Chainer { room, wedges, next, pairing, corners: Vec::new(), on_break };
     Ok(Source::new(&context, layer, true, move |feed, _| {

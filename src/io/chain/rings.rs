@@ -71,7 +71,7 @@ pub(super) fn chain(source: Source, on_break: OnBreak) -> Result<Source> {
     let Gathered { context, layer, mut records, flags, attributes } = gather(source, records)?;
     let most_features = attributes.rows_at_a_time().min(limit::FEATURES);
     let chainer = Arc::new(Chainer { context: context.clone(), attributes, cancels, on_break });
-    let room = Room::new(&context, context.share(Share::Reader) / 4 * 3);
+    let room = Room::of(&context, Share::Reader).eighths(6);
     Ok(Source::new(&context, layer, true, move |feed, _| {
         let mut feature = 0;
         while feature < flags.len() {

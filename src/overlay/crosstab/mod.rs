@@ -75,7 +75,7 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
     if options.table.is_none() && !(options.keep.is_empty() && options.interpolate.is_empty()) {
         return Err(Error::usage("--keep and --interpolate add columns to a table").remedy("name one with -o"));
     }
-    check_one_standard_input([a, b])?;
+    check_one_standard_input(&[a, b])?;
     let context = Context::new(settings, options.table.as_deref())?;
     [a, b].iter().for_each(|input| input.protect(&context));
     let table =

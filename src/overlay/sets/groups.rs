@@ -11,19 +11,28 @@ use crate::spill::{Keyed, Paged, Room, Sorter};
 
 pub(super) enum Grouping {
     All,
+    /// These features, each on its own.
+    Each(Paged<u32>),
     /// For each feature the first of its group, or `NONE` if it was skipped.
     By(Paged<u32>),
 }
 
 impl Grouping {
     pub fn of(&self, feature: u32) -> u32 {
-        if let Self::By(leaders) = self { leaders.get(feature as usize) } else { 0 }
+        match self {
+            Self::All => 0,
+            Self::Each(_) => feature,
+            Self::By(leaders) => leaders.get(feature as usize),
+        }
     }
 
     /// The first feature of each group.
-    pub fn leaders(&self) -> impl Iterator<Item = u32> {
-        let features = if let Self::By(leaders) = self { leaders.len() as u32 } else { 1 };
-        (0..features).filter(|&feature| self.of(feature) == feature)
+    pub fn leaders(&self) -> Box<dyn Iterator<Item = u32> + '_> {
+        match self {
+            Self::All => Box::new(0..1),
+            Self::Each(features) => Box::new(features.iter()),
+            Self::By(leaders) => Box::new((0..leaders.len() as u32).filter(|&feature| self.of(feature) == feature)),
+        }
     }
 
     /// Takes the members that [`members`] made.

@@ -23,10 +23,12 @@ use crate::error::{Error, Result};
 use crate::format::attributes::{ColumnType, field, select_columns, without_id_mark};
 use crate::format::{Block, Compression, Kind, Layer, feature_flag};
 use crate::grid::{ChainLoader, Loaded, Rectangle, SECOND_LAYER};
-use crate::io::{AttributeStore, Format, Input, KeptColumns, Target, check_one_standard_input, check_same_reference};
+use crate::io::{
+    AttributeStore, Format, Input, KeptColumns, Source, Target, check_one_standard_input, check_same_reference,
+};
 use crate::pipeline::{Context, Notice, Report, Settings, Share};
 use crate::plane::Winding;
-use crate::spill::{Room, paging};
+use crate::spill::{Room, SpillVec, paging};
 
 const LOST_Z: Notice = Notice("features whose Z is left out, since the result lies in the plane: {}");
 
@@ -133,7 +135,7 @@ pub fn overlay(
     if options.dissolve && options.keep.is_some() {
         return Err(Error::usage("--dissolve gives one region, which has no attributes").remedy("leave out --keep"));
     }
-    check_one_standard_input([a, b])?;
+    check_one_standard_input(&[a, b])?;
     let mut run = Run::new(&[a, b], output.as_ref(), options.format, options.compression, settings)?;
     let keeps = !options.dissolve && options.keep.as_ref().is_none_or(|names| !names.is_empty());
     let wanted = [keeps, keeps && operation != Operation::Difference];
@@ -231,26 +233,46 @@ impl Run {
     }
 
     fn finish(self, layer: Layer, bounds: Rectangle, plan: Plan, stores: Vec<AttributeStore>) -> Result<Overlaid> {
-        let (context, chains) = (&self.context, self.loader.finish()?);
-        let scope = match plan {
-            Plan::Split { remainders: [of_a, of_b], .. } => {
-                Scope { neighbours: [of_b, of_a], enters_other_layer: true }
-            }
-            Plan::Merge(..) => Scope { neighbours: [true; 2], enters_other_layer: false },
-        };
-        let marks = finder::find(context, &chains, bounds, scope, context.share(Share::Operation) / 5)?;
-        // The stretches are the input of the last stage, and so count as its reader's.
-        let half = Room::new(context, context.share(Share::Reader) / 2);
-        let mut walk = Walk::new(&plan, marks, Stretches::new(&half));
-        finder::walk(context, &chains, |window| paging(|| window.iter().try_for_each(|chain| walk.along(chain))))?;
-        drop(chains);
-        let (stretches, totals) = (walk.finish(), Arc::new(Mutex::default()));
-        let is_geographic = layer.crs.as_ref().is_some_and(|crs| crs.is_geographic() == Some(true));
-        let units = if is_geographic { Some("degree".into()) } else { layer.length_unit() };
-        let room = Room::new(context, half.bytes + self.target.spare_bytes(context));
+        let (context, totals, units) = (&self.context, Arc::new(Mutex::default()), layer.plan_unit());
+        let stretches = trace(context, self.loader, bounds, &plan)?;
+        let room = Room::new(context, context.share(Share::Reader) / 2 + self.target.spare_bytes(context));
         let source = results::source(room, layer, plan, stretches, stores, totals.clone())?;
         let features = self.target.write(source, self.compression)?;
         let totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
         Ok(Overlaid { features, area: totals.area.value(), snaps: totals.snaps, units, report: context.report() })
     }
+}
+
+/// The stretches are the input of the last stage, and take half of its reader's share.
+fn trace(context: &Context, loader: ChainLoader, bounds: Rectangle, plan: &Plan) -> Result<Stretches> {
+    let scope = match *plan {
+        Plan::Split { remainders: [of_a, of_b], .. } => Scope { neighbours: [of_b, of_a], enters_other_layer: true },
+        Plan::Merge(Grouping::Each(_), _) => Scope { neighbours: [false; 2], enters_other_layer: false },
+        Plan::Merge(..) => Scope { neighbours: [true; 2], enters_other_layer: false },
+    };
+    let chains = loader.finish()?;
+    let marks = finder::find(context, &chains, bounds, scope, context.share(Share::Operation) / 5)?;
+    let mut walk = Walk::new(plan, marks, Stretches::new(&Room::of(context, Share::Reader).part(2)));
+    paging(|| finder::walk(context, &chains, |window| window.iter().try_for_each(|chain| walk.along(chain))))?;
+    Ok(walk.finish())
+}
+
+/// Each feature as valid polygons with the inside on the left, and the position that each had in the input.
+/// Their attributes go to `kept`.
+pub(super) fn repaired(source: Source, kept: &mut AttributeStore) -> Result<(Source, SpillVec<u32>)> {
+    let context = source.context.clone();
+    let (mut loader, mut positions) =
+        (ChainLoader::new(&context, context.share(Share::Operation) / 8), SpillVec::new(&context, 1 << 20));
+    let look = |block: &Block| {
+        (Vec::new(), (block.first_feature as u32..).take(block.finished_features()).collect::<Vec<_>>())
+    };
+    let Loaded { layer, bounds, .. } =
+        loader.load_with(source, 0, kept, look, |of_block| positions.extend(&of_block))?;
+    let mut leaders = Room::new(&context, 4 << 20).paged(1);
+    paging(|| positions.for_each(|position| Ok(leaders.push(position))))?;
+    let (plan, room) =
+        (Plan::Merge(Grouping::Each(leaders), |[winding, _]| winding > 0), Room::of(&context, Share::Reader).part(2));
+    let (stretches, layer) =
+        (trace(&context, loader, bounds, &plan)?, Layer { schema: Schema::empty().into(), ..layer });
+    Ok((results::source(room, layer, plan, stretches, Vec::new(), Arc::default())?, positions))
 }
