@@ -202,17 +202,21 @@ impl FaceBlock {
         span(&self.feature_ends, feature)
     }
 
+    #[inline]
     pub fn face(&self, face: usize) -> &[u32] {
         &self.corners[if self.all_triangles() { 3 * face..3 * face + 3 } else { span(&self.face_ends, face) }]
     }
 
+    #[inline]
     pub fn point(&self, vertex: u32) -> Vector {
         [self.x[vertex as usize], self.y[vertex as usize], self.z[vertex as usize]]
     }
 
     /// Replaces the contents of `points` with the corners of a face.
+    #[inline]
     pub fn load_face(&self, face: usize, points: &mut Vec<Vector>) {
+        let (x, y, z) = (&self.x[..], &self.y[..], &self.z[..]);
         points.clear();
-        points.extend(self.face(face).iter().map(|&vertex| self.point(vertex)));
+        self.face(face).iter().for_each(|&at| points.push([x[at as usize], y[at as usize], z[at as usize]]));
     }
 }

@@ -14,7 +14,7 @@ use crate::geom::predicates::Point;
 /// Cuts that part nothing still shrink a cell, and this ends a long series of them.
 const DEEPEST: usize = 200;
 /// What a cut takes besides entries and covers: two nodes, and the allocator's headers.
-const CUT_BYTES: usize = 2 * size_of::<Node>() + 64;
+const CUT_BYTES: usize = 2 * size_of::<Node>() + 112;
 /// A cell with more entries is cut, and with twice as many even where that takes some search.
 const CROWD: usize = 16;
 const MOST_SQUARES: usize = 4 << 20;
@@ -30,10 +30,22 @@ pub(crate) enum Purpose {
 
 pub(crate) struct Leaf {
     pub reference: Point,
+    /// Its bounds, and whether it is all of them. Only triangles need them, and lookups are quicker in small nodes.
+    shape: Option<Box<(Rectangle, bool)>>,
     /// The features that cover the moved reference point, in ascending order.
     pub cover: Box<[u32]>,
     /// In the order of their items.
     pub entries: Box<[Entry]>,
+}
+
+impl Leaf {
+    /// Whether a point belongs to this cell, if its bounds tell.
+    #[inline]
+    pub fn has_surely(&self, point: Point) -> Option<bool> {
+        let (bounds, is_box) = **self.shape.as_ref()?;
+        let is_within = (0..2).all(|axis| bounds.low[axis] < point[axis] && point[axis] < bounds.high[axis]);
+        if bounds.holds(point) { (is_box && is_within).then_some(true) } else { Some(false) }
+    }
 }
 
 enum Node {
@@ -176,6 +188,7 @@ fn grow<T: Item>(
     let Some((cut, [low, high], room)) = (entries.len() > CROWD && depth < DEEPEST).then(divide).flatten() else {
         return Node::Leaf(Leaf {
             reference: cell.reference,
+            shape: T::IS_FILLED.then(|| Box::new((cell.bounds, cell.is_box()))),
             cover: cell.cover[..].into(),
             entries: entries[..].into(),
         });

@@ -44,7 +44,7 @@ impl<T: Pod> Dealer<T> {
         self.piles.iter_mut().for_each(|(held, _)| held.reserve_exact(records));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, pile: usize, record: T) -> Result<()> {
         huge_pages::reserve(&mut self.piles[pile].0);
         self.piles[pile].0.push(record);
@@ -58,6 +58,7 @@ impl<T: Pod> Dealer<T> {
         }
     }
 
+    #[inline(never)]
     fn write(&mut self, pile: usize) -> Result<()> {
         let (held, extents) = &mut self.piles[pile];
         for piece in held.chunks(self.buffered) {
@@ -69,6 +70,7 @@ impl<T: Pod> Dealer<T> {
         Ok(())
     }
 
+    #[cold]
     fn write_all(&mut self) -> Result<()> {
         (0..self.piles.len()).try_for_each(|pile| self.write(pile).map(|()| self.piles[pile].0 = Vec::new()))
     }

@@ -1,7 +1,7 @@
 //! Finding the vertices of a mesh, and the vertex of each corner.
 //!
-//! A hash table joins the equal points of as many blocks as it has room for: an *epoch*. What is left
-//! is sorted, so the numbers do not depend on where epochs end.
+//! A cache joins most equal points of as many blocks as there is room for: an *epoch*. What is left
+//! is sorted, so the numbers depend neither on the cache nor on where epochs end.
 
 use std::hint::black_box;
 use std::ops::Range;
@@ -11,15 +11,16 @@ use bytemuck::{Pod, Zeroable};
 use super::Shape;
 use crate::error::{Error, Result};
 use crate::format::{Block, FaceBlock, Geometry};
-use crate::geom::hash::{from_ordered, hash_point, ordered, scramble, z_order};
+use crate::geom::hash::{from_ordered, hash_point, ordered, z_order};
 use crate::geom::vector::Vector;
 use crate::io::Source;
-use crate::pipeline::Share;
+use crate::pipeline::{self, Share, Submit};
 use crate::plane::NONE;
 use crate::spill::{Paged, Room, Sorter, SpillVec, advise_huge_pages, paging};
 
 /// Set beside the vertex of a corner whose face looks down.
 const DOWN: u32 = 1 << 31;
+const HASHED: u32 = 1 << 31;
 
 /// How the vertices of each feature are numbered.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,9 +41,10 @@ struct Vertex {
 }
 
 impl Vertex {
+    /// In the cache. Equal ids stand for equal points, and others have the top bit set.
     #[inline(always)]
-    fn hash(&self) -> u32 {
-        ((hash_point(self.point) ^ scramble(self.feature.into())) >> 24) as u32
+    fn key(&self) -> u32 {
+        if self.id < HASHED { self.id } else { (hash_point(self.point) >> 24) as u32 | HASHED }
     }
 }
 
@@ -61,7 +63,7 @@ struct Placed {
 pub(crate) struct Digest {
     first_feature: usize,
     vertices: Vec<Vertex>,
-    hashes: Vec<u32>,
+    keys: Vec<u32>,
     corners: Vec<u32>,
     face_ends: Vec<u32>,
     feature_ends: Vec<u32>,
@@ -78,7 +80,7 @@ impl Digest {
             feature: (first_feature + feature as u64) as u32,
             id: faces.vertex_ids.get(at as usize).copied().unwrap_or(NONE),
         };
-        let mut vertices: Vec<_> = (0..faces.x.len() as u32).filter(|_| is_shared).map(|at| vertex(0, at)).collect();
+        let mut vertices: Vec<_> = (0..if is_shared { faces.x.len() as u32 } else { 0 }).map(|at| vertex(0, at)).collect();
         let (mut corners, mut points) = (Vec::with_capacity(faces.corners.len()), Vec::new());
         for feature in 0..block.features.len() {
             for face in faces.faces_of(feature) {
@@ -96,7 +98,7 @@ impl Digest {
         let FaceBlock { face_ends, feature_ends, .. } = faces;
         Ok(Self {
             first_feature: first_feature as usize,
-            hashes: vertices.iter().map(Vertex::hash).collect(),
+            keys: vertices.iter().map(Vertex::key).collect(),
             vertices,
             corners,
             face_ends: face_ends.to_vec(),
@@ -193,9 +195,11 @@ pub(crate) struct Numbering {
     room: Room,
     order: Order,
     corners: Corners,
-    /// The vertices of this epoch, and a table of their positions with open addressing.
+    /// The vertices of this epoch, and the cache: keys, each with a position among them.
     known: Vec<Vertex>,
-    slots: Vec<u32>,
+    slots: Vec<[u32; 2]>,
+    /// The feature at hand, and the position of its first vertex.
+    current: [u32; 2],
     /// For each epoch that has ended, where its corners end, and its vertices.
     epochs: Vec<[u64; 2]>,
     placed: Sorter<Placed>,
@@ -214,6 +218,7 @@ impl Numbering {
             corners: Corners { points, vertices, face_ends, faces, feature_ends: kept.paged(64) },
             known: Vec::new(),
             slots: Vec::new(),
+            current: [0; 2],
             epochs: Vec::new(),
             placed: Sorter::new(&room.context, room.bytes / 5 * 2),
             drafts: SpillVec::new(&room.context, room.bytes / 5),
@@ -226,18 +231,16 @@ impl Numbering {
         if self.drafts.len() + digest.corners.len() as u64 >= DOWN.into() || digest.first_feature >= DOWN as usize {
             return Err(Error::bad(format!("the mesh has {DOWN} corners or more")).remedy("split it into tiles"));
         }
-        let most = self.room.bytes / 5 * 2 / (size_of::<Vertex>() + 16);
+        let most = self.room.bytes / 5 * 2 / (size_of::<Vertex>() + 12);
         if self.known.len() + digest.vertices.len() > most {
             self.end_epoch()?;
         }
         self.make_room(digest.vertices.len(), most);
         let mut positions = Vec::with_capacity(digest.vertices.len());
-        for (vertices, hashes) in digest.vertices.chunks(64).zip(digest.hashes.chunks(64)) {
-            // Misses of the cache overlap here, and would follow one another below.
-            let slots = hashes.iter().map(|&hash| self.slots[hash as usize & (self.slots.len() - 1)]);
-            black_box(slots.clone().fold(0, |all, slot| all ^ slot));
-            black_box(slots.fold(0, |all, slot| all ^ self.known.get(slot as usize).map_or(0, |known| known.id)));
-            positions.extend(vertices.iter().zip(hashes).map(|(vertex, &hash)| self.find(vertex, hash)));
+        for (vertices, keys) in digest.vertices.chunks(256).zip(digest.keys.chunks(256)) {
+            // Misses of the processor's cache overlap here, and would follow one another below.
+            black_box(keys.iter().fold(0, |all, &key| all ^ self.slots[key as usize & (self.slots.len() - 1)][0]));
+            positions.extend(vertices.iter().zip(keys).map(|(vertex, &key)| self.find(vertex, key)));
         }
         digest.corners.iter_mut().for_each(|corner| *corner = positions[(*corner & !DOWN) as usize] | (*corner & DOWN));
         paging(|| Ok(self.add_faces(&digest)))?;
@@ -261,51 +264,39 @@ impl Numbering {
     }
 
     fn make_room(&mut self, more: usize, most: usize) {
-        let needed = 2 * (self.known.len() + more) + 1;
-        if needed > self.slots.len() {
-            self.known.reserve_exact((4 * needed).min(most).max(needed / 2) - self.known.len());
+        let needed = self.known.len() + more;
+        if needed > self.known.capacity() {
+            self.known.reserve_exact((8 * needed).min(most).max(needed) - self.known.len());
             advise_huge_pages(&mut self.known);
-            self.slots = Vec::with_capacity((2 * needed).min(2 * most).max(needed).next_power_of_two());
+            self.slots = Vec::new();
+            self.slots.reserve_exact(1 << (self.known.capacity() * 3 / 2 + 1).ilog2());
             advise_huge_pages(&mut self.slots);
-            self.slots.resize(self.slots.capacity(), NONE);
-            for position in 0..self.known.len() {
-                let slot = self.slot(&self.known[position], self.known[position].hash());
-                self.slots[slot] = position as u32;
-            }
+            self.slots.resize(self.slots.capacity(), [NONE; 2]);
+            let mask = self.slots.len() - 1;
+            self.known.iter().zip(0..).for_each(|(vertex, position)| self.slots[vertex.key() as usize & mask] = [vertex.key(), position]);
         }
     }
 
     #[inline(always)]
-    fn slot(&self, vertex: &Vertex, hash: u32) -> usize {
-        let mut slot = hash as usize & (self.slots.len() - 1);
-        while self
-            .known
-            .get(self.slots[slot] as usize)
-            .is_some_and(|it| (it.point, it.feature) != (vertex.point, vertex.feature))
-        {
-            slot = (slot + 1) & (self.slots.len() - 1);
+    fn find(&mut self, vertex: &Vertex, key: u32) -> u32 {
+        if self.current[0] != vertex.feature {
+            self.current = [vertex.feature, self.known.len() as u32];
         }
-        slot
-    }
-
-    #[inline(always)]
-    fn find(&mut self, vertex: &Vertex, hash: u32) -> u32 {
-        let slot = self.slot(vertex, hash);
-        match self.known.get_mut(self.slots[slot] as usize) {
-            Some(known) if vertex.id < known.id => known.id = vertex.id,
-            Some(_) => {}
-            None => {
-                self.slots[slot] = self.known.len() as u32;
-                self.known.push(*vertex);
-            }
+        let slot = key as usize & (self.slots.len() - 1);
+        let [cached, position] = self.slots[slot];
+        let is_known = cached == key && (self.current[1]..self.known.len() as u32).contains(&position);
+        if !is_known || (key >= HASHED && self.known[position as usize] != *vertex) {
+            self.slots[slot] = [key, self.known.len() as u32];
+            self.known.push(*vertex);
         }
-        self.slots[slot]
+        self.slots[slot][1]
     }
 
     fn end_epoch(&mut self) -> Result<()> {
         let first = self.epochs.last().map_or(0, |[_, vertices]| *vertices);
         self.epochs.push([self.drafts.len(), first + self.known.len() as u64]);
-        self.slots.fill(NONE);
+        self.slots.fill([NONE; 2]);
+        self.current[1] = 0;
         self.known.drain(..).zip(first..).try_for_each(|(Vertex { point, feature, id }, number)| {
             let (place, tag) = (z_order([point[0], point[1]]), u64::from(id) << 32 | number);
             self.placed.push(Placed { feature: feature.into(), place, point: point.map(ordered), tag })
@@ -349,16 +340,13 @@ impl Numbering {
     }
 
     fn renumber(&mut self, numbers: Sorter<u64>) -> Result<()> {
-        let (mut numbers, mut start, mut renumbered) = (numbers.finish()?, [0; 2], Vec::new());
+        let (mut numbers, mut start) = (numbers.finish()?, [0; 2]);
         for &end in &self.epochs {
             let of_epoch =
                 (start[1]..end[1]).map(|_| Ok(numbers.next()?.unwrap_or(0) as u32)).collect::<Result<Vec<_>>>()?;
-            self.drafts.for_windows(start[0]..end[0], |drafts| {
-                renumbered.clear();
-                renumbered.extend(drafts.iter().map(|draft| of_epoch[(draft & !DOWN) as usize] | (draft & DOWN)));
-                self.corners.vertices.extend(&renumbered);
-                Ok(())
-            })?;
+            let read = |submit: &mut Submit<'_, Vec<u32>>| self.drafts.for_windows(start[0]..end[0], |drafts| submit(size_of_val(drafts), drafts.to_vec()));
+            let work = |drafts: Vec<u32>| Ok(drafts.into_iter().map(|it| of_epoch[(it & !DOWN) as usize] | (it & DOWN)).collect());
+            pipeline::run(&self.room.context, read, work, |final_ones: Vec<u32>| Ok(self.corners.vertices.extend(&final_ones)))?;
             start = end;
         }
         for face in 0..self.corners.face_ends.len() {

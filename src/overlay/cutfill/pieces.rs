@@ -4,7 +4,7 @@ use crate::geom::predicates::{Edge, Point, is_left_when_moved};
 use crate::geom::vector::{Vector, cross, sub};
 
 /// A triangle that three edges of another, three of a shadow and one of equal heights have cut.
-const MOST_CORNERS: usize = 16;
+const MOST_CORNERS: usize = 10;
 
 /// Cut, fill, the area of both surfaces, and the area of each.
 pub(super) type Amounts = [f64; 4];
@@ -38,6 +38,15 @@ impl Piece {
     /// What two anticlockwise triangles have in common, unless that is nothing.
     #[inline]
     pub fn between(before: &[Vector; 3], after: &[Vector; 3]) -> Option<Self> {
+        let is_beyond = |one: &[Vector; 3], other: &[Vector; 3]| {
+            (0..3).any(|at| {
+                let (from, way) = (one[at], sub(one[(at + 1) % 3], one[at]));
+                other.iter().fold(true, |all, corner| all & (way[0] * (corner[1] - from[1]) <= way[1] * (corner[0] - from[0])))
+            })
+        };
+        if is_beyond(before, after) || is_beyond(after, before) {
+            return None;
+        }
         let mut piece = Self::of(before);
         for at in 0..3 {
             let [from, to] = [after[at], after[(at + 1) % 3]].map(|[x, y, _]| piece.local([x, y]));

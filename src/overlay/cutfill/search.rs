@@ -53,7 +53,10 @@ impl Search<'_> {
 
     fn add(&mut self, piece: &Piece, [before, after]: [&Entry; 2], leaf: &Leaf, edges: &[Entry]) {
         let (tree, centre, is_pair) = (self.tree, piece.centre(), before.item != after.item);
-        let is_here = |point: Point| tree.leaf(point).is_some_and(|own| std::ptr::eq(own, leaf)) && (self.owns)(point);
+        let is_here = |point: Point| {
+            let is_in_leaf = || tree.leaf(point).is_some_and(|own| std::ptr::eq(own, leaf)) && (self.owns)(point);
+            leaf.has_surely(point).unwrap_or_else(is_in_leaf)
+        };
         let mut credit = |zone: u32, amounts: Amounts, sign: f64| {
             self.zones
                 .entry(zone)
