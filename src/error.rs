@@ -57,6 +57,12 @@ impl Error {
         Self::new(ErrorKind::BadInput, cause)
     }
 
+    /// For a command that was given a skeleton, and needs shapes.
+    pub(crate) fn skeleton() -> Self {
+        Self::usage("this is a skeleton, and the command needs shapes")
+            .remedy("take an offset of it, or convert it to .obj")
+    }
+
     /// `what` has to be held whole, and the budget has no room for it.
     pub(crate) fn over_budget(what: impl Display) -> Self {
         Self::new(ErrorKind::Io, format!("{what} does not fit the memory budget")).remedy("raise --memory")

@@ -92,7 +92,7 @@ pub fn info(input: &Input, settings: &Settings) -> Result<Info> {
         kind: layer.kind,
         layout: layer.layout,
         features: census.features,
-        rays: (!is_mesh).then_some(census.records),
+        rays: (layer.kind == Kind::Polygons).then_some(census.records),
         wedges: is_mesh.then_some(census.records),
         faces: (is_mesh && (census.faces > 0 || census.records == 0)).then_some(census.faces),
         bounds: (!bounds.is_empty())

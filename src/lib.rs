@@ -13,6 +13,7 @@
 //! | cut or merge polygons | [`overlay`], [`dissolve`] |
 //! | get the volumes between two terrains | [`cutfill`] |
 //! | list or walk the parts of a mesh | [`mesh`], [`Topology`] |
+//! | get straight skeletons and mitered offsets | [`skeleton`], [`offset`] |
 //! | find damage and invalid shapes | [`check`] |
 //! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
 //! | write shapes that your program makes | [`write_polygons`], [`write_faces`] |
@@ -43,6 +44,7 @@ mod mesh;
 mod overlay;
 mod pipeline;
 mod plane;
+mod skeleton;
 mod spill;
 mod surface;
 
@@ -65,4 +67,5 @@ pub use overlay::{
     crosstab, cutfill, dissolve, overlay,
 };
 pub use pipeline::{Cancel, Progress, Report, Settings};
+pub use skeleton::{Offset, OffsetOptions, SkeletonOptions, Skeletonized, offset, skeleton};
 pub use surface::Topology;

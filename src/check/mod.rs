@@ -18,7 +18,8 @@ use verdicts::Verdicts;
 use crate::error::{Error, Result};
 use crate::format::{Compression, Kind, Loss, Wreck};
 use crate::io::{Break, Format, Input, Source, TableWriter, Target};
-use crate::pipeline::{Context, Report, Settings};
+use crate::pipeline::{Context, Report, Settings, Share};
+use crate::spill::Room;
 
 const DAMAGE_SHOWN: usize = 5;
 
@@ -96,6 +97,11 @@ pub fn check(input: &Input, options: &CheckOptions, settings: &Settings) -> Resu
     let source = linked(source, &defects).map_err(explain)?;
     let mesh = match kind {
         Kind::Polygons => polygons::check(source, &defects, &mut verdicts).map(|()| None),
+        Kind::Skeleton => source
+            .for_each_skeleton(&Room::of(&context, Share::Operation), |block, feature, _| {
+                verdicts.add(block.first_feature + feature as u64, &[verdicts::of(false, false)])
+            })
+            .map(|()| None),
         Kind::Mesh => meshes::check(source, &defects, &mut verdicts).map(Some),
     };
     let mesh = mesh.map_err(explain)?;

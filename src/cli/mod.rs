@@ -9,10 +9,12 @@ mod info;
 mod locate;
 mod measure;
 mod mesh;
+mod offset;
 mod options;
 mod overlay;
 mod process;
 mod progress;
+mod skeleton;
 mod summary;
 
 use std::io::Write;
@@ -45,6 +47,8 @@ enum Command {
     #[command(name = "cutfill")]
     CutFill(cutfill::CutFill),
     Mesh(mesh::Mesh),
+    Skeleton(skeleton::Skeleton),
+    Offset(offset::Offset),
 }
 
 mod exit {
@@ -73,6 +77,8 @@ pub fn main() -> ExitCode {
         Command::Dissolve(command) => command.run(&settings),
         Command::CutFill(command) => command.run(&settings),
         Command::Mesh(command) => command.run(&settings),
+        Command::Skeleton(command) => command.run(&settings),
+        Command::Offset(command) => command.run(&settings),
         Command::Locate(command) => command.run(&settings),
         Command::Crosstab(command) => command.run(&settings),
     };

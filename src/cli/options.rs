@@ -89,6 +89,16 @@ pub struct LayerOutput {
 }
 
 #[derive(Args)]
+pub struct WavefrontOptions {
+    /// For polygons: bevel a corner that would move more than this many times the distance
+    #[arg(long, value_name = "RATIO")]
+    pub mitre_limit: Option<f64>,
+    /// The part of --memory for the queue of events; the rest of it spills to disk
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub queue_memory: Option<u64>,
+}
+
+#[derive(Args)]
 #[command(next_help_heading = "Reading")]
 pub struct ReadOptions {
     /// Format of the input [default: told from its content, then its name]

@@ -20,7 +20,7 @@ pub(super) fn loosen(source: Source) -> Result<Source> {
                     first,
                     match kind {
                         Kind::Polygons => Geometry::Rays(RayBlock::new(rays, first)),
-                        Kind::Mesh => Geometry::Wedges(WedgeBlock::new(wedges, std::mem::take(leads), first)),
+                        _ => Geometry::Wedges(WedgeBlock::new(wedges, std::mem::take(leads), first)),
                     },
                 ));
             }

@@ -96,7 +96,11 @@ impl ConvertOptions {
 
     fn write(&self, mut source: Source, target: &Target) -> Result<Converted> {
         let (context, mut faces, mut turned_faces) = (source.context.clone(), None, None);
-        if source.layer.kind == Kind::Polygons && (self.orient || self.max_error.is_some()) {
+        if source.layer.kind == Kind::Skeleton
+            && (self.orient || self.max_error.is_some() || self.layout(&source, target) == Layout::Loose)
+        {
+            return Err(Error::skeleton());
+        } else if source.layer.kind == Kind::Polygons && (self.orient || self.max_error.is_some()) {
             return Err(Error::usage("--orient and --max-error are for meshes and grids, and these are polygons"));
         }
         if let Some(most_error) = self.max_error {

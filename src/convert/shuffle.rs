@@ -15,7 +15,7 @@ pub(super) fn shuffle(source: Source, seed: u64) -> Result<Source> {
         Kind::Polygons => shuffle_records::<6, 8>(source, seed, |numbers, starts, features| {
             Geometry::Rays(RayBlock { numbers, starts, features })
         }),
-        Kind::Mesh => shuffle_records::<15, 17>(source, seed, |numbers, leads, features| {
+        _ => shuffle_records::<15, 17>(source, seed, |numbers, leads, features| {
             Geometry::Wedges(WedgeBlock { numbers: Box::new(numbers), leads, features })
         }),
     }

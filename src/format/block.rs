@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use arrow_array::RecordBatch;
 
-use super::{Column, HeightBlock, RayBlock, WedgeBlock};
+use super::{Column, HeightBlock, RayBlock, SkeletonBlock, WedgeBlock};
 use crate::geom::vector::Vector;
 
 /// How large builders make blocks. One fits a core's cache, so a pass reads memory once.
@@ -30,6 +30,8 @@ pub(crate) mod feature_flag {
     /// The source called it a multi-polygon, however many parts it has.
     pub const MULTI: u8 = 2;
     pub const HAS_Z: u8 = 4;
+    /// Its rings are open lines, all but the first marked as holes. Only writers of other formats see this.
+    pub const LINES: u8 = 128;
 }
 
 pub(crate) mod ring_flag {
@@ -74,6 +76,7 @@ pub(crate) enum Geometry {
     Heights(HeightBlock),
     Rays(RayBlock),
     Wedges(WedgeBlock),
+    Skeleton(Box<SkeletonBlock>),
     /// The features of the loose records before this block.
     Rows,
 }
@@ -97,7 +100,7 @@ impl Block {
     }
 }
 
-fn span(ends: &[u32], index: usize) -> Range<usize> {
+pub(super) fn span(ends: &[u32], index: usize) -> Range<usize> {
     index.checked_sub(1).map_or(0, |before| ends[before] as usize)..ends[index] as usize
 }
 
@@ -187,6 +190,8 @@ pub(crate) struct FaceBlock {
     pub face_ends: Column<u32>,
     /// Where each feature ends among the faces.
     pub feature_ends: Column<u32>,
+    /// For a traced offset on its way to a writer: the face that each comes from, or `u32::MAX`.
+    pub sources: Column<u32>,
 }
 
 impl FaceBlock {

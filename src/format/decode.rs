@@ -6,9 +6,10 @@ use bytes::Bytes;
 
 use super::attributes::from_ipc;
 use super::frame::{Frame, flag, id, kind};
+use super::skeleton::{FLOAT_WIDTHS, NUMBER_WIDTHS};
 use super::{
-    Block, Column, Cut, FaceBlock, Geometry, HeightBlock, Part, RayBlock, RingBlock, WedgeBlock, feature_flag, limit,
-    ring_flag,
+    Block, Column, Cut, FaceBlock, Geometry, HeightBlock, Part, RayBlock, RingBlock, SkeletonBlock, Table, WedgeBlock,
+    feature_flag, limit, ring_flag,
 };
 use crate::error::{Error, Result, refuse};
 use crate::geom::simd::{first_not_finite, vectorised};
@@ -41,6 +42,13 @@ fn part(flags: u16, continued: u16, continues: u16) -> Part {
 }
 
 pub(crate) fn decode_geometry(bytes: &Bytes) -> Result<Block> {
+    let block = decode_spooled(bytes)?;
+    require(block.features.iter().all(|flags| flags & feature_flag::LINES == 0), "a feature's highest flag is 0")?;
+    Ok(block)
+}
+
+/// Also takes what only scratch files hold.
+pub(crate) fn decode_spooled(bytes: &Bytes) -> Result<Block> {
     let frame = Frame::verify(bytes)?;
     let features = frame.flags(id::FEATURE_FLAGS)?;
     let part = part(frame.header.flags, flag::FEATURE_CONTINUED, flag::FEATURE_CONTINUES);
@@ -61,6 +69,7 @@ pub(crate) fn decode_geometry(bytes: &Bytes) -> Result<Block> {
             require(leads.is_empty() || leads.len() == features.len(), "all wedges have a flag, or none")?;
             Geometry::Wedges(WedgeBlock { numbers: Box::new(numbers), leads, features })
         }
+        kind::SKELETON => Geometry::Skeleton(skeleton(&frame, features.len())?.into()),
         kind::ROWS if part.is_whole() => Geometry::Rows,
         _ => refuse!("the block is malformed: its kind does not suit its features"),
     };
@@ -91,6 +100,7 @@ fn rings(frame: &Frame, features: &[u8], feature_part: Part) -> Result<RingBlock
         "features share out the rings",
     )?;
     let mut first_rings = (0..features.len()).filter_map(|feature| block.rings_of(feature).next());
+    let are_lines = features.iter().any(|flags| flags & feature_flag::LINES != 0);
     let shell_first = feature_part.continued || first_rings.all(|ring| block.ring_flags[ring] & ring_flag::HOLE == 0);
     require(shell_first, "a feature starts with a shell")?;
     if ring_part.is_whole() {
@@ -99,7 +109,7 @@ fn rings(frame: &Frame, features: &[u8], feature_part: Part) -> Result<RingBlock
             let (first, last) = (std::mem::replace(&mut start, end as usize), end as usize - 1);
             x[first] == x[last] && y[first] == y[last]
         };
-        require(block.ring_ends.iter().all(is_closed), "rings are closed")?;
+        require(are_lines || block.ring_ends.iter().all(is_closed), "rings are closed")?;
     } else {
         let within_part =
             ring_part.continued <= feature_part.continued && ring_part.continues <= feature_part.continues;
@@ -118,6 +128,7 @@ fn faces(frame: &Frame, features: usize) -> Result<FaceBlock> {
         vertex_ids: frame.indices(id::VERTEX_IDS)?,
         corners: frame.indices(id::CORNERS)?,
         face_ends: frame.indices(id::FACE_ENDS)?,
+        sources: frame.indices(id::SOURCES)?,
         feature_ends: frame.indices(id::FEATURE_ENDS)?,
     };
     let (vertices, corners) = (block.x.len(), &block.corners[..]);
@@ -131,6 +142,7 @@ fn faces(frame: &Frame, features: usize) -> Result<FaceBlock> {
     let whole_faces =
         if block.all_triangles() { corners.len() % 3 == 0 } else { partitions(&block.face_ends, 3, corners.len()) };
     require(whole_faces, "faces share out the corners")?;
+    require([0, block.face_count()].contains(&block.sources.len()), "all faces have a source, or none")?;
     require(
         (0..block.face_ends.len()).all(|face| block.face(face).len() <= limit::FACE_CORNERS),
         "a face is too large",
@@ -159,6 +171,24 @@ fn heights(frame: &Frame) -> Result<HeightBlock> {
     let is_bounded = transform.iter().all(|value| value.abs() < 1e290) && !heights.iter().any(|z| z.is_infinite());
     require(is_bounded, "coordinates are finite")?;
     Ok(HeightBlock { transform, corner, size, grid_size, heights })
+}
+
+fn skeleton(frame: &Frame, features: usize) -> Result<SkeletonBlock> {
+    let ends = |id: u16, values: usize, width: usize| {
+        let ends = frame.indices(id + 1)?;
+        let has_rows = ends.len() == features && ends.iter().all(|&end| end as usize % width == 0);
+        require(has_rows && partitions(&ends, 0, values), "features share out the rows of each table").map(|()| ends)
+    };
+    let mut block = SkeletonBlock::default();
+    for ((table, width), id) in block.floats.iter_mut().zip(FLOAT_WIDTHS).zip((id::FLOAT_TABLES..).step_by(2)) {
+        let values = finite(frame, id)?;
+        *table = Table { ends: ends(id, values.len(), width)?, values };
+    }
+    for ((table, width), id) in block.numbers.iter_mut().zip(NUMBER_WIDTHS).zip((id::NUMBER_TABLES..).step_by(2)) {
+        let values = frame.indices(id)?;
+        *table = Table { ends: ends(id, values.len(), width)?, values };
+    }
+    Ok(block)
 }
 
 type Records<const N: usize> = ([Column<f64>; N], Column<u8>, Column<u32>);

@@ -4,6 +4,7 @@ use arrow_array::RecordBatch;
 
 use super::attributes::to_ipc;
 use super::frame::{FrameWriter, flag, id, kind};
+use super::skeleton::NUMBER_WIDTHS;
 use super::{Block, Compression, Geometry, Part, feature_flag};
 use crate::error::Result;
 use crate::geom::bounds::Bounds;
@@ -41,6 +42,16 @@ impl Census {
             Geometry::Wedges(wedges) => {
                 let [x, y, z, ..] = &*wedges.numbers;
                 (x.len(), wedges.leads.iter().filter(|&&leads| leads != 0).count(), Bounds::of_columns(x, y, z))
+            }
+            Geometry::Skeleton(skeleton) => {
+                let mut bounds = Bounds::default();
+                let nodes = skeleton.floats[1].values.as_chunks().0.iter();
+                nodes.for_each(|&[x, y, z, _]| bounds.add(&Bounds { min: [x, y, z], max: [x, y, z] }));
+                (
+                    skeleton.numbers[0].values.len() / NUMBER_WIDTHS[0],
+                    skeleton.numbers[1].values.len() / NUMBER_WIDTHS[1],
+                    bounds,
+                )
             }
             Geometry::Rows => (0, 0, Bounds::default()),
         };
@@ -80,6 +91,7 @@ pub(crate) fn encode_geometry(block: &Block, compression: Compression) -> Result
             frame.indices(id::FACE_ENDS, &faces.face_ends)?;
             frame.indices(id::CORNERS, &faces.corners)?;
             frame.indices(id::VERTEX_IDS, &faces.vertex_ids)?;
+            frame.indices(id::SOURCES, &faces.sources)?;
             (kind::FACES, vec![&faces.x, &faces.y, &faces.z])
         }
         Geometry::Heights(heights) => {
@@ -98,6 +110,17 @@ pub(crate) fn encode_geometry(block: &Block, compression: Compression) -> Result
             frame.indices(id::RECORD_FEATURES, &wedges.features)?;
             frame.bytes(id::RECORD_FLAGS, &wedges.leads)?;
             (kind::WEDGES, wedges.numbers.iter().map(|column| &column[..]).collect())
+        }
+        Geometry::Skeleton(skeleton) => {
+            for (table, id) in skeleton.floats.iter().zip((id::FLOAT_TABLES..).step_by(2)) {
+                frame.floats(id, &table.values)?;
+                frame.indices(id + 1, &table.ends)?;
+            }
+            for (table, id) in skeleton.numbers.iter().zip((id::NUMBER_TABLES..).step_by(2)) {
+                frame.indices(id, &table.values)?;
+                frame.indices(id + 1, &table.ends)?;
+            }
+            (kind::SKELETON, Vec::new())
         }
         Geometry::Rows => (kind::ROWS, Vec::new()),
     };

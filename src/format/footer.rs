@@ -7,8 +7,8 @@ use rkyv::rancor;
 use rkyv::util::AlignedVec;
 use serde::{Deserialize, Serialize};
 
-use super::Layer;
 use super::frame::{ALIGNMENT, checksum};
+use super::{Kind, Layer, Layout};
 use crate::error::{Error, Result, refuse};
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89RAYS\r\n\x1a";
@@ -18,7 +18,7 @@ pub(super) const HEADER_SIZE: usize = ALIGNMENT;
 pub(super) const TRAILER_SIZE: usize = size_of::<Trailer>();
 
 /// The names that this reader understands in a file's `requires` list.
-const KNOWN_EXTENSIONS: &[&str] = &[];
+const KNOWN_EXTENSIONS: &[&str] = &["skeleton"];
 
 /// Frozen, like [`EntryV1`]: any change to these two breaks every stored file.
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -72,7 +72,8 @@ impl Trailer {
 }
 
 pub(super) fn describe(layer: &Layer) -> Vec<u8> {
-    let description = Description { layer: layer.clone(), requires: Vec::new() };
+    let requires = Vec::from_iter((layer.kind == Kind::Skeleton).then(|| "skeleton".into()));
+    let description = Description { layer: layer.clone(), requires };
     serde_json::to_vec(&description).expect("a description is plain data")
 }
 
@@ -88,7 +89,12 @@ pub(super) fn read_description(json: &[u8]) -> Result<Layer> {
     if let Some(name) = requires.iter().find(|name| !KNOWN_EXTENSIONS.contains(&name.as_str())) {
         return Err(Error::bad(format!("the file requires the extension {name:?}")).remedy("use a newer rayfold"));
     }
-    Ok(serde_json::from_slice::<Description>(json).map_err(malformed)?.layer)
+    let Description { layer, .. } = serde_json::from_slice(json).map_err(malformed)?;
+    match (layer.kind, layer.skeleton_of, layer.layout) {
+        (Kind::Skeleton, Some(Kind::Polygons | Kind::Mesh), Layout::Chained)
+        | (Kind::Polygons | Kind::Mesh, None, _) => Ok(layer),
+        _ => refuse!("the layer's description is malformed (its kind, layout and skeleton_of do not fit)"),
+    }
 }
 
 pub(super) fn header() -> [u8; HEADER_SIZE] {

@@ -23,6 +23,7 @@ pub(super) mod kind {
     pub const RAYS: u16 = 6;
     pub const WEDGES: u16 = 7;
     pub const ROWS: u16 = 8;
+    pub const SKELETON: u16 = 9;
 }
 
 pub(super) mod flag {
@@ -48,9 +49,13 @@ pub(super) mod id {
     pub const HEIGHTS: u16 = 12;
     pub const RECORD_FEATURES: u16 = 13;
     pub const RECORD_FLAGS: u16 = 14;
+    pub const SOURCES: u16 = 15;
     pub const X: u16 = 32;
     pub const Y: u16 = 33;
     pub const Z: u16 = 34;
+    /// Each table of a skeleton has two: its values, and where its features end.
+    pub const FLOAT_TABLES: u16 = 64;
+    pub const NUMBER_TABLES: u16 = 80;
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -98,6 +98,7 @@ impl HeightBlock {
         let ([x, y, z], [columns, rows]) = (self.vertices(&is_used), self.grid_size);
         let ids = columns.checked_mul(rows).map(|_| self.of_used(&is_used, |column, row, _| row * columns + column));
         FaceBlock {
+            sources: Column::default(),
             x: x.into(),
             y: y.into(),
             z: z.into(),

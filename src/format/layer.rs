@@ -15,11 +15,17 @@ pub enum Kind {
     Polygons,
     /// Surfaces in space, terrains among them, made of wedges.
     Mesh,
+    /// Straight skeletons, of polygons or of terrains.
+    Skeleton,
 }
 
 impl fmt::Display for Kind {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(if *self == Self::Polygons { "polygons" } else { "mesh" })
+        out.write_str(match self {
+            Self::Polygons => "polygons",
+            Self::Mesh => "mesh",
+            Self::Skeleton => "skeleton",
+        })
     }
 }
 
@@ -65,6 +71,9 @@ pub(crate) struct Layer {
     /// Whether loose rays come from a list and not from rings, so that opposite edges cancel.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub cancels: bool,
+    /// For skeletons: the kind of their source.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub skeleton_of: Option<Kind>,
     #[serde(skip, default = "no_columns")]
     pub schema: SchemaRef,
 }
@@ -75,6 +84,15 @@ fn no_columns() -> SchemaRef {
 
 impl Layer {
     pub fn new(kind: Kind) -> Self {
-        Self { kind, layout: Layout::Chained, name: None, crs: None, units: None, cancels: false, schema: no_columns() }
+        Self {
+            kind,
+            layout: Layout::Chained,
+            name: None,
+            crs: None,
+            units: None,
+            cancels: false,
+            skeleton_of: None,
+            schema: no_columns(),
+        }
     }
 }

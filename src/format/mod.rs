@@ -14,12 +14,13 @@ mod loose;
 mod mapped;
 mod reader;
 mod salvage;
+mod skeleton;
 mod writer;
 
 pub(crate) use block::{Block, Cut, FaceBlock, Geometry, Part, RingBlock, RingView, feature_flag, limit, ring_flag};
 pub use codec::Compression;
 pub(crate) use column::Column;
-pub(crate) use decode::{decode_attributes, decode_geometry};
+pub(crate) use decode::{decode_attributes, decode_geometry, decode_spooled};
 pub(crate) use encode::{Census, encode_attributes, encode_geometry};
 pub(crate) use footer::MAGIC;
 pub(crate) use heights::HeightBlock;
@@ -28,6 +29,7 @@ pub use layer::{Kind, Layout};
 pub(crate) use loose::{RayBlock, WedgeBlock};
 pub(crate) use reader::RaysFile;
 pub(crate) use salvage::{Loss, Wreck};
+pub(crate) use skeleton::{SkeletonBlock, Table};
 pub(crate) use writer::{Encoded, RaysWriter};
 
 #[cfg(target_endian = "big")]

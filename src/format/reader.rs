@@ -42,7 +42,7 @@ enum AttributeUse {
 }
 
 fn is_geometry(entry: &EntryV1) -> bool {
-    (kind::RINGS..=kind::ROWS).contains(&entry.kind)
+    (kind::RINGS..=kind::SKELETON).contains(&entry.kind)
 }
 
 impl RaysFile {
@@ -83,6 +83,7 @@ impl RaysFile {
             (Kind::Polygons, Layout::Loose) => &[kind::RAYS, kind::ROWS],
             (Kind::Mesh, Layout::Chained) => &[kind::FACES, kind::HEIGHTS],
             (Kind::Mesh, Layout::Loose) => &[kind::WEDGES, kind::ROWS],
+            (Kind::Skeleton, _) => &[kind::SKELETON],
         };
         let mut attributes = self.entries.iter().filter(|entry| entry.kind == kind::ATTRIBUTES).peekable();
         let (mut offset, mut finished, mut open_flags) = (HEADER_SIZE as u64, 0, 0);

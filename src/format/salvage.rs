@@ -12,8 +12,8 @@ use bytes::Bytes;
 use super::footer::{self, HEADER_SIZE};
 use super::frame::{ALIGNMENT, BLOCK_MAGIC, Frame, Header, MOST_UNPACKED, flag, id, kind};
 use super::{
-    Block, FaceBlock, Geometry, Kind, Layer, Layout, RaysFile, RingBlock, decode_attributes, decode_geometry,
-    feature_flag, limit,
+    Block, FaceBlock, Geometry, Kind, Layer, Layout, RaysFile, RingBlock, SkeletonBlock, decode_attributes,
+    decode_geometry, feature_flag, limit,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::pipeline::{Context, Share};
@@ -44,7 +44,7 @@ struct Found {
 
 impl Found {
     fn is_geometry(&self) -> bool {
-        (kind::RINGS..=kind::ROWS).contains(&self.kind)
+        (kind::RINGS..=kind::SKELETON).contains(&self.kind)
     }
 
     fn rows(&self) -> Range<u64> {
@@ -219,6 +219,7 @@ impl Wreck {
         let feature_ends = vec![0; count].into();
         let (flags, geometry) = match (self.layer.layout, self.layer.kind) {
             (Layout::Loose, _) => (0, Geometry::Rows),
+            (_, Kind::Skeleton) => (feature_flag::NULL, Geometry::Skeleton(SkeletonBlock::blank(count).into())),
             (_, Kind::Mesh) => {
                 (feature_flag::NULL, Geometry::Faces(FaceBlock { feature_ends, ..FaceBlock::default() }))
             }

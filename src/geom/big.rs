@@ -19,6 +19,12 @@ pub(crate) fn whole<const N: usize, const AXES: usize>(points: [[f64; AXES]; N])
     (points.map(|point| point.map(shifted)), unit)
 }
 
+/// A float that is a whole number.
+pub(crate) fn integer(value: f64) -> IBig {
+    let ([[digits]], unit) = whole([[value]]);
+    digits << unit.max(0) as usize
+}
+
 /// Twice the area of a triangle.
 pub(crate) fn area(a: &[IBig; 2], b: &[IBig; 2], c: &[IBig; 2]) -> IBig {
     (&b[0] - &a[0]) * (&c[1] - &a[1]) - (&b[1] - &a[1]) * (&c[0] - &a[0])

@@ -4,6 +4,7 @@ pub(crate) mod big;
 pub(crate) mod bounds;
 pub(crate) mod cross_functions;
 pub(crate) mod distance;
+pub(crate) mod double;
 pub(crate) mod ellipsoid;
 pub(crate) mod exact_sum;
 pub(crate) mod expansion;

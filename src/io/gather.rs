@@ -108,6 +108,10 @@ impl<'a> Shape<'a> {
         self.flags() & feature_flag::NULL != 0
     }
 
+    pub fn is_lines(&self) -> bool {
+        self.flags() & feature_flag::LINES != 0
+    }
+
     pub fn has_z(&self) -> bool {
         self.flags() & feature_flag::HAS_Z != 0
     }

@@ -84,6 +84,7 @@ impl Input {
         let cause = match (kind, source.layer.kind) {
             (Kind::Polygons, Kind::Mesh) => "this command is for polygons, and this is a mesh",
             (Kind::Mesh, Kind::Polygons) => "this command is for meshes, and these are polygons",
+            (_, Kind::Skeleton) => return Err(Error::skeleton().in_file(self.name())),
             _ => return Ok(source),
         };
         Err(Error::usage(cause).in_file(self.name()))
@@ -188,6 +189,8 @@ fn check_same_shape(joined: &Layer, next: &Layer) -> Result<()> {
         (Kind::Polygons, Layout::Loose) => "loose rays",
         (Kind::Mesh, Layout::Chained) => "a mesh",
         (Kind::Mesh, Layout::Loose) => "loose wedges",
+        (Kind::Skeleton, _) if layer.skeleton_of == Some(Kind::Mesh) => "skeletons of terrains",
+        (Kind::Skeleton, _) => "skeletons of polygons",
     };
     if describe(joined) != describe(next) {
         let cause = format!("it holds {}, and the first input {}", describe(next), describe(joined));

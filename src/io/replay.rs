@@ -6,7 +6,7 @@ use super::Source;
 use crate::error::Result;
 use crate::format::attributes::conform;
 use crate::format::{
-    Block, Census, Compression, Layer, decode_attributes, decode_geometry, encode_attributes, encode_geometry,
+    Block, Census, Compression, Layer, decode_attributes, decode_spooled, encode_attributes, encode_geometry,
 };
 use crate::pipeline::Context;
 use crate::spill::Spool;
@@ -27,7 +27,7 @@ struct Frames([Bytes; 2]);
 impl Frames {
     fn decode(&self, layer: &Layer, was_settled: bool) -> Result<Block> {
         let [geometry, attributes] = &self.0;
-        let mut block = decode_geometry(geometry)?;
+        let mut block = decode_spooled(geometry)?;
         if !attributes.is_empty() {
             let batch = decode_attributes(attributes)?;
             block.attributes = Some(if was_settled { batch } else { conform(&batch, &layer.schema)? });

@@ -49,6 +49,10 @@ impl Feed<'_> {
             Geometry::Heights(window) => 72 * window.heights.len(),
             Geometry::Rays(rays) => 53 * rays.features.len(),
             Geometry::Wedges(wedges) => 125 * wedges.features.len(),
+            Geometry::Skeleton(tables) => {
+                let floats: usize = tables.floats.iter().map(|table| 8 * table.values.len()).sum();
+                tables.numbers.iter().fold(floats, |bytes, table| bytes + 4 * table.values.len())
+            }
             Geometry::Rows => 0,
         };
         let attributes = block.attributes.as_ref().map_or(0, |batch| batch.get_array_memory_size());

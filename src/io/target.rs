@@ -142,30 +142,39 @@ impl Target {
         });
     }
 
-    pub fn check_holds(&self, layer: &Layer) -> Result<()> {
+    /// The kind of layer that the format holds, unless it takes any.
+    fn held_kind(&self) -> Result<Option<Kind>> {
         use Format::*;
-        let holds = match self.format {
+        match self.format {
             GeoTiff | AsciiGrid => {
-                return Err(self.refusal(format!("{} is read but not written", self.format), "write .rays or .ply"));
+                Err(self.refusal(format!("{} is read but not written", self.format), "write .rays or .ply"))
             }
-            Rays | RaysCsv => return Ok(()),
-            Obj | Stl | StlText | Ply | PlyText | PlyBigEndian | Off | LandXml => Kind::Mesh,
-            _ => Kind::Polygons,
-        };
-        match layer.kind {
-            kind if kind == holds => Ok(()),
-            Kind::Mesh => Err(self
-                .refusal(format!("{} holds polygons, and this is a mesh", self.format), "write .rays, .ply or .obj")),
-            Kind::Polygons => Err(self.refusal(
-                format!("{} holds meshes, and these are polygons", self.format),
-                "write .rays, .gpkg or .geojson",
-            )),
+            Rays | RaysCsv => Ok(None),
+            Obj | Stl | StlText | Ply | PlyText | PlyBigEndian | Off | LandXml => Ok(Some(Kind::Mesh)),
+            _ => Ok(Some(Kind::Polygons)),
         }
     }
 
-    /// Returns the number of features.
+    pub fn check_holds(&self, layer: &Layer) -> Result<()> {
+        match (layer.kind, self.held_kind()?) {
+            (Kind::Mesh, Some(Kind::Polygons)) => Err(self
+                .refusal(format!("{} holds polygons, and this is a mesh", self.format), "write .rays, .ply or .obj")),
+            (Kind::Polygons, Some(Kind::Mesh)) => Err(self.refusal(
+                format!("{} holds meshes, and these are polygons", self.format),
+                "write .rays, .gpkg or .geojson",
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// Returns the number of features. In other formats than `.rays`, a skeleton is its sheets or its spokes.
     pub fn write(&self, source: Source, compression: Compression) -> Result<u64> {
         self.check_holds(&source.layer)?;
+        let source = match (source.layer.kind, self.held_kind()?) {
+            (Kind::Skeleton, Some(Kind::Mesh)) => source.sheets()?,
+            (Kind::Skeleton, Some(_)) => source.settle()?.spokes(),
+            _ => source,
+        };
         let features = Arc::new(AtomicU64::new(0));
         let counter = features.clone();
         let source = source.map(1, move |block, emit| {

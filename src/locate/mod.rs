@@ -87,6 +87,9 @@ pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: 
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let keeps = !options.keep.is_empty();
     let source = zones.open_chained(&context, keeps)?;
+    if source.layer.kind == Kind::Skeleton {
+        return Err(Error::skeleton().in_file(zones.name()));
+    }
     let is_mesh = source.layer.kind == Kind::Mesh;
     let axes = Axes { names: [&options.x, &options.y, &options.z].map(Clone::clone), wants_z: is_mesh };
     let (queries, reader) = points.open_points(&context, &axes, keeps && !options.count)?;

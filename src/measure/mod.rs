@@ -73,6 +73,7 @@ pub fn measure(input: &Input, options: &MeasureOptions, settings: &Settings) -> 
     let job = Job { context: context.clone(), options, table, name: input.name() };
     let is_loose = source.layer.layout == Layout::Loose;
     let measured = match (source.layer.kind, options.geodesic) {
+        (Kind::Skeleton, _) => Err(Error::skeleton().in_file(input.name())),
         (Kind::Polygons, _) if options.datum.is_some() => {
             Err(Error::usage("--datum is for meshes, and the input is polygons"))
         }

@@ -102,7 +102,7 @@ impl<M: Measurer<N>, const N: usize> Pass<'_, M, N> {
                 return Ok(Summed::Loose { first_feature, runs });
             }
             Geometry::Rings(rings) => rings.cut.map(|cut| (cut.part, rings.ring(0).is_hole())),
-            Geometry::Faces(_) | Geometry::Heights(_) => None,
+            Geometry::Faces(_) | Geometry::Heights(_) | Geometry::Skeleton(_) => None,
         };
         let mut all = Vec::with_capacity(count);
         self.measurer.visit(block, |_, sums| all.push(sums))?;

@@ -10,6 +10,7 @@ mod paths;
 mod region;
 mod status;
 mod sweep;
+mod triangulation;
 mod validity;
 
 pub(crate) use cover::Cover;
@@ -17,4 +18,5 @@ pub(crate) use cycles::NONE;
 pub(crate) use linking::Linker;
 pub(crate) use paths::Outline;
 pub(crate) use region::{Region, Winding};
+pub(crate) use triangulation::{FIRST_VERTEX, Triangulation};
 pub(crate) use validity::{Flaw, Validator};

@@ -80,7 +80,8 @@ impl Digest {
             feature: (first_feature + feature as u64) as u32,
             id: faces.vertex_ids.get(at as usize).copied().unwrap_or(NONE),
         };
-        let mut vertices: Vec<_> = (0..if is_shared { faces.x.len() as u32 } else { 0 }).map(|at| vertex(0, at)).collect();
+        let mut vertices: Vec<_> =
+            (0..if is_shared { faces.x.len() as u32 } else { 0 }).map(|at| vertex(0, at)).collect();
         let (mut corners, mut points) = (Vec::with_capacity(faces.corners.len()), Vec::new());
         for feature in 0..block.features.len() {
             for face in faces.faces_of(feature) {
@@ -273,7 +274,10 @@ impl Numbering {
             advise_huge_pages(&mut self.slots);
             self.slots.resize(self.slots.capacity(), [NONE; 2]);
             let mask = self.slots.len() - 1;
-            self.known.iter().zip(0..).for_each(|(vertex, position)| self.slots[vertex.key() as usize & mask] = [vertex.key(), position]);
+            self.known
+                .iter()
+                .zip(0..)
+                .for_each(|(vertex, position)| self.slots[vertex.key() as usize & mask] = [vertex.key(), position]);
         }
     }
 
@@ -344,9 +348,15 @@ impl Numbering {
         for &end in &self.epochs {
             let of_epoch =
                 (start[1]..end[1]).map(|_| Ok(numbers.next()?.unwrap_or(0) as u32)).collect::<Result<Vec<_>>>()?;
-            let read = |submit: &mut Submit<'_, Vec<u32>>| self.drafts.for_windows(start[0]..end[0], |drafts| submit(size_of_val(drafts), drafts.to_vec()));
-            let work = |drafts: Vec<u32>| Ok(drafts.into_iter().map(|it| of_epoch[(it & !DOWN) as usize] | (it & DOWN)).collect());
-            pipeline::run(&self.room.context, read, work, |final_ones: Vec<u32>| Ok(self.corners.vertices.extend(&final_ones)))?;
+            let read = |submit: &mut Submit<'_, Vec<u32>>| {
+                self.drafts.for_windows(start[0]..end[0], |drafts| submit(size_of_val(drafts), drafts.to_vec()))
+            };
+            let work = |drafts: Vec<u32>| {
+                Ok(drafts.into_iter().map(|it| of_epoch[(it & !DOWN) as usize] | (it & DOWN)).collect())
+            };
+            pipeline::run(&self.room.context, read, work, |final_ones: Vec<u32>| {
+                Ok(self.corners.vertices.extend(&final_ones))
+            })?;
             start = end;
         }
         for face in 0..self.corners.face_ends.len() {

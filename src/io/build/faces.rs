@@ -8,7 +8,7 @@ use arrow_schema::{Schema, SchemaRef};
 use crate::error::{Result, refuse};
 use crate::format::attributes::{ColumnType, field};
 use crate::format::{Block, FaceBlock, Geometry, Part, feature_flag, limit};
-use crate::geom::hash::hash_point;
+use crate::geom::hash::{hash_point, scramble};
 use crate::geom::vector::Vector;
 use crate::io::Feed;
 
@@ -21,7 +21,7 @@ pub(in crate::io) fn name_schema() -> SchemaRef {
 }
 
 /// The faces of a block, with corners that are still vertex numbers or bare points.
-pub(in crate::io) struct Draft<Corner> {
+pub(crate) struct Draft<Corner> {
     pub first_feature: u64,
     pub part: Part,
     pub names: Vec<Option<String>>,
@@ -88,6 +88,38 @@ pub(in crate::io) fn soup_cutter<'a, 'b>(
     FaceCutter::new(move |draft: Draft<Vector>| feed.job(draft.bytes(), move |emit| emit(draft.into_block(faces)?)))
 }
 
+/// A corner of a triangle that was computed.
+#[derive(Clone, Copy)]
+pub(crate) struct Corner {
+    pub point: Vector,
+    /// The same for all corners at one vertex.
+    pub id: u32,
+    /// The face that the triangle comes from.
+    pub source: u32,
+}
+
+/// A cutter for the triangles of one feature, whose attributes are `row`. If `traced`, blocks have their sources.
+pub(crate) fn triangle_cutter<'a, 'b>(
+    feed: &'a mut Feed<'b>,
+    first_feature: u64,
+    row: Option<RecordBatch>,
+    traced: bool,
+) -> FaceCutter<Corner, impl FnMut(Draft<Corner>) -> Result<()> + use<'a, 'b>> {
+    let faces = move |corners: &[Corner], face_ends, feature_ends| {
+        let (vertices, positions) = deduplicate(corners, |it| scramble(it.id.into()), |a, b| a.id == b.id);
+        let points: Vec<Vector> = vertices.iter().map(|it| it.point).collect();
+        Ok(FaceBlock {
+            vertex_ids: vertices.iter().map(|it| it.id).collect(),
+            sources: corners.iter().step_by(3).filter(|_| traced).map(|it| it.source).collect(),
+            ..block_of_vertices(&points, positions, face_ends, feature_ends)
+        })
+    };
+    FaceCutter::new(move |draft: Draft<Corner>| {
+        let attributes = row.clone();
+        feed.job(2 * draft.bytes(), move |emit| emit(Block { first_feature, attributes, ..draft.into_block(faces)? }))
+    })
+}
+
 pub(in crate::io) fn check_face(corners: &[Vector]) -> Result<()> {
     check_size(corners.len() as u64)?;
     corners.iter().try_for_each(|&corner| super::check_vertex(corner).map(drop))
@@ -143,7 +175,7 @@ pub(in crate::io) fn block_of_points(corners: &[Vector], face_ends: Vec<u32>, fe
 
 /// Takes faces in order, and passes drafts to `emit`. A feature is an object; the faces before the
 /// first named one are a feature too, and so is a file with no faces at all.
-pub(in crate::io) struct FaceCutter<Corner, Emit> {
+pub(crate) struct FaceCutter<Corner, Emit> {
     emit: Emit,
     draft: Draft<Corner>,
     /// The object under way, which is not among the draft's features yet.

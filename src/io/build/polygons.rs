@@ -234,7 +234,7 @@ impl PolygonBuilder {
     fn geometry(&self, rings: RingBlock) -> Result<Geometry> {
         Ok(match self.kind {
             Kind::Polygons => Geometry::Rings(rings),
-            Kind::Mesh => Geometry::Faces(faces_of_rings(&self.reading.context, &rings)?),
+            _ => Geometry::Faces(faces_of_rings(&self.reading.context, &rings)?),
         })
     }
 

@@ -71,7 +71,7 @@ impl Source {
 
     pub fn chained_despite(self, on_break: OnBreak) -> Result<Self> {
         match (self.layer.layout, self.layer.kind) {
-            (Layout::Chained, _) => Ok(self),
+            (Layout::Chained, _) | (_, Kind::Skeleton) => Ok(self),
             (Layout::Loose, Kind::Polygons) => rings::chain(self, on_break),
             (Layout::Loose, Kind::Mesh) => faces::chain(self, on_break),
         }

@@ -59,8 +59,9 @@ impl Polygon {
         let (points, rings) = (xy / 16, self.rings.end - self.rings.start);
         let present = |bytes: u32, offset: u16| if bytes > 0 { offset } else { 0 };
         out.put(bytemuck::bytes_of(&[20, 20, present(ends, 4), 8, present(z, 12), 0, 0, 0, 16, 0, 0, 0]))?;
+        let of = if shape.is_lines() { Type::MultiLineString } else { Type::Polygon };
         // Each offset counts from where it stands.
-        put_words(out, &[GEOMETRY_TABLE as u32, 24 + xy + z, 12, 16 + xy, Type::Polygon as u32, 2 * points])?;
+        put_words(out, &[GEOMETRY_TABLE as u32, 24 + xy + z, 12, 16 + xy, of as u32, 2 * points])?;
         shape.stretches(self.vertices.clone(), false, false, |[x, y, _]| out.put_points([x, y], false))?;
         if z > 0 {
             put_words(out, &[0, points])?;

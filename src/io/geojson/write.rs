@@ -109,11 +109,10 @@ impl<'a> Encoder<'a> {
                     not_finite += u64::from(value.is_not_finite());
                     value.put_json(&mut out);
                 }
-                out.extend_from_slice(match (is_null, geometry.is_multi()) {
-                    (true, _) => b"},\"geometry\":null",
-                    (_, true) => b"},\"geometry\":{\"type\":\"MultiPolygon\",\"coordinates\":",
-                    (_, false) => b"},\"geometry\":{\"type\":\"Polygon\",\"coordinates\":",
-                });
+                out.extend(b"},\"geometry\":");
+                let opening: &[&[u8]] =
+                    if is_null { &[b"null"] } else { &[b"{\"type\":\"", geometry.type_name(), b"\",\"coordinates\":"] };
+                opening.iter().for_each(|text| out.extend_from_slice(text));
             }
             if !is_null {
                 geometry.put(&mut out, &NESTING, b"[]");

@@ -188,7 +188,13 @@ pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
             if let Some(name) = name.filter(|_| !block.part.continued) {
                 out.extend(format!("o {name}\n").bytes());
             }
+            let mut group = None;
             for face in faces.faces_of(feature) {
+                match faces.sources.get(face).filter(|&source| group.replace(source) != Some(source)) {
+                    Some(&u32::MAX) => out.extend(b"g filler\n"),
+                    Some(source) => out.extend(format!("g source_{source}\n").bytes()),
+                    None => {}
+                }
                 out.push(b'f');
                 for &vertex in faces.face(face) {
                     out.push(b' ');

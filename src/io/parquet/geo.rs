@@ -112,7 +112,8 @@ pub(super) fn metadata(
     bounds: &Bounds,
     types: TypesSeen,
 ) -> Vec<KeyValue> {
-    let names = [["Polygon", "Polygon Z"], ["MultiPolygon", "MultiPolygon Z"]];
+    let single = if types.are_lines { ["MultiLineString", "MultiLineString Z"] } else { ["Polygon", "Polygon Z"] };
+    let names = [single, ["MultiPolygon", "MultiPolygon Z"]];
     let types: Vec<_> = names
         .as_flattened()
         .iter()

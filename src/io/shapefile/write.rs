@@ -43,8 +43,7 @@ impl Put for Part {
 }
 
 impl Part {
-    fn patch_header(&mut self, bytes: u64, bounds: Bounds) -> Result<()> {
-        let of = if bounds.has_z() { shape_type::POLYGON_Z } else { shape_type::POLYGON };
+    fn patch_header(&mut self, bytes: u64, bounds: Bounds, of: i32) -> Result<()> {
         let words = [FILE_CODE.to_be(), 0, 0, 0, 0, 0, ((bytes / 2) as i32).to_be(), 1000, of];
         let [left, bottom, right, top] = if bounds.is_empty() { [0.0; 4] } else { bounds.plan() };
         let [low, high] = if bounds.has_z() { [bounds.min[2], bounds.max[2]] } else { [0.0; 2] };
@@ -108,7 +107,8 @@ fn write_shapes(source: Source, bounds: Bounds, shp: &mut Part, shx: &mut Part, 
             }
             Ok((bytes, Shape::all_of(block).map(|shape| length(shape, has_z)).collect::<Vec<_>>()))
         };
-        Ok((Cells::of(&context, &schema, &block), Staged::new(block, whole)?))
+        let are_lines = Shape::all_of(&block).any(|shape| shape.is_lines());
+        Ok((Cells::of(&context, &schema, &block), are_lines, Staged::new(block, whole)?))
     };
     // Notes a record in the index, and gives its header.
     let mut number = |length: u64| {
@@ -118,7 +118,9 @@ fn write_shapes(source: Source, bounds: Bounds, shp: &mut Part, shx: &mut Part, 
         shx.put(bytemuck::bytes_of(&[words(start), words(length)]))?;
         Ok::<[u8; 8], Error>(bytemuck::cast([u32::to_be(records), words(length)]))
     };
-    source.run(3, encode, |(cells, staged)| {
+    let mut of = type_of(false, has_z);
+    source.run(3, encode, |(cells, are_lines, staged)| {
+        of = type_of(are_lines, has_z);
         table.add(&cells)?;
         match staged {
             Staged::Whole((mut bytes, lengths)) => {
@@ -135,8 +137,16 @@ fn write_shapes(source: Source, bounds: Bounds, shp: &mut Part, shx: &mut Part, 
             }),
         }
     })?;
-    shp.patch_header(position, bounds)?;
-    shx.patch_header(HEADER_BYTES + 8 * u64::from(records), bounds)
+    shp.patch_header(position, bounds, of)?;
+    shx.patch_header(HEADER_BYTES + 8 * u64::from(records), bounds, of)
+}
+
+fn type_of(are_lines: bool, has_z: bool) -> i32 {
+    match (are_lines, has_z) {
+        (true, _) => shape_type::POLYLINE_Z,
+        (_, true) => shape_type::POLYGON_Z,
+        _ => shape_type::POLYGON,
+    }
 }
 
 fn length(shape: Shape<'_>, has_z: bool) -> u64 {
@@ -152,7 +162,7 @@ fn put_shape(context: &Context, shape: Shape<'_>, has_z: bool, out: &mut impl Pu
         return out.put(&shape_type::NULL.to_le_bytes());
     }
     let (bounds, rings) = (shape.bounds(), || (0..shape.ring_count()).map(|ring| shape.ring(ring)));
-    out.put(&if has_z { shape_type::POLYGON_Z } else { shape_type::POLYGON }.to_le_bytes())?;
+    out.put(&type_of(shape.is_lines(), has_z).to_le_bytes())?;
     out.put(bytemuck::bytes_of(&bounds.plan()))?;
     out.put(bytemuck::bytes_of(&[shape.ring_count() as u32, shape.vertex_count() as u32]))?;
     rings().try_for_each(|ring| out.put(&(ring?.vertices.start as u32).to_le_bytes()))?;
@@ -164,7 +174,7 @@ fn put_shape(context: &Context, shape: Shape<'_>, has_z: bool, out: &mut impl Pu
         for ring in rings() {
             let ring = ring?;
             // The inside must be on the right.
-            let turns = ring.flags & ring_flag::REVERSED == 0;
+            let turns = ring.flags & ring_flag::REVERSED == 0 && !shape.is_lines();
             shape.stretches(ring.vertices, turns, is_z, |[x, y, z]| {
                 if is_z { out.put_points([z], turns) } else { out.put_points([x, y], turns) }
             })?;

@@ -27,8 +27,17 @@ impl<'a> TextGeometry<'a> {
         block.features.iter().enumerate().filter_map(of_feature)
     }
 
-    pub fn is_multi(&self) -> bool {
+    fn is_multi(&self) -> bool {
         self.flags & feature_flag::MULTI != 0
+    }
+
+    /// As GeoJSON spells it.
+    pub fn type_name(&self) -> &'static [u8] {
+        match self.flags & feature_flag::LINES {
+            0 if self.is_multi() => b"MultiPolygon",
+            0 => b"Polygon",
+            _ => b"MultiLineString",
+        }
     }
 
     fn has_z(&self) -> bool {
@@ -77,8 +86,8 @@ impl<'a> TextGeometry<'a> {
     pub fn put_wkt(&self, out: &mut Vec<u8>) {
         if self.flags & feature_flag::NULL == 0 {
             if !self.part.continued {
-                out.extend_from_slice(if self.is_multi() { b"MULTIPOLYGON " } else { b"POLYGON " });
-                out.extend_from_slice(if self.has_z() { b"Z " } else { b"" });
+                out.extend(self.type_name().iter().map(u8::to_ascii_uppercase));
+                out.extend_from_slice(if self.has_z() { b" Z " } else { b" " });
             }
             self.put(out, &Nesting { open: b"(", close: b")", point: [b"", b" ", b""], comma: b", " }, b"EMPTY");
         }

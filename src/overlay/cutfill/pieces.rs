@@ -41,7 +41,9 @@ impl Piece {
         let is_beyond = |one: &[Vector; 3], other: &[Vector; 3]| {
             (0..3).any(|at| {
                 let (from, way) = (one[at], sub(one[(at + 1) % 3], one[at]));
-                other.iter().fold(true, |all, corner| all & (way[0] * (corner[1] - from[1]) <= way[1] * (corner[0] - from[0])))
+                other
+                    .iter()
+                    .fold(true, |all, corner| all & (way[0] * (corner[1] - from[1]) <= way[1] * (corner[0] - from[0])))
             })
         };
         if is_beyond(before, after) || is_beyond(after, before) {
