@@ -18,6 +18,7 @@ use crate::pipeline::{Context, Share};
 
 const PAGE_BYTES: usize = 4 << 10;
 const WAYS: usize = 4;
+const RECENT: usize = 128;
 const UNUSED: Way = Way { page: usize::MAX, slot: 0, is_dirty: false };
 
 /// Runs `work`, which may use [`Paged`] arrays. Each thread that does needs its own call.
@@ -97,6 +98,12 @@ impl<T: Pod> Paged<T> {
     #[inline(always)]
     pub fn get(&self, index: usize) -> T {
         self.read(index, |value| *value)
+    }
+
+    /// The elements that are always in memory.
+    #[inline(always)]
+    pub fn resident(&self) -> &[T] {
+        &self.head
     }
 
     /// Looks at an element without copying it.
@@ -269,8 +276,8 @@ struct Cache<T> {
     room: Room,
     /// Each has its most recently used page first.
     sets: Vec<[Way; WAYS]>,
-    /// A copy of the way that was used last.
-    last: Way,
+    /// Copies of ways that were used lately, by the low bits of their pages. Empty until the first use.
+    recent: Vec<Way>,
     elements: Vec<T>,
     file: Option<File>,
     /// The pages from this one on have never been written.
@@ -281,23 +288,24 @@ impl<T: Pod> Cache<T> {
     const PAGE: usize = PAGE_BYTES.div_ceil(size_of::<T>()).next_power_of_two();
 
     fn new(room: Room) -> Self {
-        Self { room, sets: Vec::new(), last: UNUSED, elements: Vec::new(), file: None, written: 0 }
+        Self { room, sets: Vec::new(), recent: Vec::new(), elements: Vec::new(), file: None, written: 0 }
     }
 
     #[inline(always)]
     fn element(&mut self, index: usize, will_change: bool) -> &mut T {
         let page = index / Self::PAGE;
-        if self.last.page != page || (will_change && !self.last.is_dirty) {
-            self.last = self.find(page, will_change);
-        }
-        &mut self.elements[self.last.slot + index % Self::PAGE]
+        let slot = match self.recent.get(page % RECENT) {
+            Some(way) if way.page == page && (way.is_dirty || !will_change) => way.slot,
+            _ => self.find(page, will_change),
+        };
+        &mut self.elements[slot + index % Self::PAGE]
     }
 
     #[inline(never)]
-    fn find(&mut self, page: usize, will_change: bool) -> Way {
+    fn find(&mut self, page: usize, will_change: bool) -> usize {
         if self.sets.is_empty() {
             let sets = (self.room.bytes / (WAYS * Self::PAGE * size_of::<T>())).max(2);
-            self.sets = vec![[UNUSED; WAYS]; sets];
+            (self.sets, self.recent) = (vec![[UNUSED; WAYS]; sets], vec![UNUSED; RECENT]);
             self.elements.reserve_exact(sets * WAYS * Self::PAGE);
         }
         let set = (((scramble(page as u64) >> 32) * self.sets.len() as u64) >> 32) as usize;
@@ -306,7 +314,8 @@ impl<T: Pod> Cache<T> {
         }
         let way = &mut self.sets[set][0];
         way.is_dirty |= will_change;
-        *way
+        self.recent[page % RECENT] = *way;
+        way.slot
     }
 
     fn bring_to_front(&mut self, set: usize, page: usize) -> Result<()> {
@@ -318,6 +327,7 @@ impl<T: Pod> Cache<T> {
         }
         context.check_cancelled()?;
         let way = &mut ways[0];
+        self.recent[way.page % RECENT] = UNUSED;
         if way.page == UNUSED.page {
             way.slot = self.elements.len();
             self.elements.resize(way.slot + Self::PAGE, T::zeroed());

@@ -22,7 +22,7 @@ class Rayfold:
 
     def run(self, *args):
         command = [self.binary, *map(str, args)]
-        return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=int(os.environ.get("TMO",120)), check=False)
+        return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, timeout=120, check=False)
 
     def __call__(self, *args):
         """Return the JSON summary of a run that must succeed."""

@@ -128,7 +128,7 @@ def test_a_mitre_limit_bevels_spikes(rayfold):
     assert bevelled.symmetric_difference(spike.buffer(1, join_style="mitre", mitre_limit=2)).area < 1e-8
     write(rayfold, ORDINARY.values())
     for polygon, [inner, outer] in zip(ORDINARY.values(), offsets(rayfold, "in.wkt", [-0.3, 0.3], "--mitre-limit", 1.2)):
-        assert outer.covers(polygon.buffer(0.2999)) and polygon.buffer(0.42).covers(outer)
+        assert outer.covers(polygon.buffer(0.2999)) and polygon.buffer(0.3 * np.hypot(1, 1.2) + 1e-3).covers(outer)
         assert inner.is_empty or polygon.buffer(-0.2999).covers(inner)
 
 

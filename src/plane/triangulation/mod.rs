@@ -125,9 +125,9 @@ impl Triangulation {
     /// A half-edge's triangle from its start on: the vertices, and each side's twin and weight.
     #[inline(always)]
     fn from(&self, half: u32) -> ([u32; 3], [(u32, u32); 3]) {
-        let (own, order) =
-            (self.triangles.get(half as usize / 3), [[0, 1, 2], [1, 2, 0], [2, 0, 1]][half as usize % 3]);
-        (order.map(|at| own.vertices[at]), order.map(|at| (own.twins[at], own.weights[at])))
+        let Triangle { vertices: v, twins: t, weights: w, .. } = self.triangles.get(half as usize / 3);
+        let (a, b, c) = (half as usize % 3, (half as usize + 1) % 3, (half as usize + 2) % 3);
+        ([v[a], v[b], v[c]], [(t[a], w[a]), (t[b], w[b]), (t[c], w[c])])
     }
 
     #[inline(always)]
@@ -262,14 +262,21 @@ impl Triangulation {
         (0..self.triangles.len()).for_each(|number| self.triangles.at(number).label = NONE);
         let (first, mut waiting) = (self.vertices.get(0).half / 3, self.room.paged::<u32>(16));
         self.triangles.at(first as usize).label = 0;
-        waiting.push(first);
-        while let Some(own) = waiting.pop().map(|number| self.triangles.get(number as usize)) {
-            for (twin, weight) in own.twins.into_iter().zip(own.weights).filter(|(twin, _)| *twin != NONE) {
-                if self.triangles.read(twin as usize / 3, |other| other.label == NONE) {
-                    // No label may look like the lack of one.
-                    self.triangles.at(twin as usize / 3).label = (own.label ^ weight).min(NONE - 1);
-                    waiting.push(twin / 3);
+        // Going by number keeps to few pages. Only triangles that were passed unlabelled have to wait.
+        for scanned in 0..self.triangles.len() as u32 {
+            let mut next = Some(scanned);
+            while let Some(own) = next.map(|number| self.triangles.get(number as usize)).filter(|own| own.label != NONE)
+            {
+                for (twin, weight) in own.twins.into_iter().zip(own.weights).filter(|(twin, _)| *twin != NONE) {
+                    if self.triangles.read(twin as usize / 3, |other| other.label == NONE) {
+                        // No label may look like the lack of one.
+                        self.triangles.at(twin as usize / 3).label = (own.label ^ weight).min(NONE - 1);
+                        if twin / 3 < scanned {
+                            waiting.push(twin / 3);
+                        }
+                    }
                 }
+                next = waiting.pop();
             }
         }
         Ok(())

@@ -82,11 +82,15 @@ impl Triangulation {
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {
             self.put_pending()?;
-            for half in 0..3 * self.triangles.len() as u32 {
-                let ([from, to, apex], [(_, weight), ..]) = self.from(half);
-                if weight != 0 && is_beside(self.plan(apex), [self.plan(from), self.plan(to)], self.tolerance) {
+            for number in 0..self.triangles.len() as u32 {
+                let (vertices, sides) = self.from(3 * number);
+                let corners = [self.plan(vertices[0]), self.plan(vertices[1]), self.plan(vertices[2])];
+                let is_bent =
+                    |at: usize| is_beside(corners[(at + 2) % 3], [corners[at], corners[(at + 1) % 3]], self.tolerance);
+                if let Some(at) = (0..3).find(|&at| sides[at].1 != 0 && is_bent(at)) {
+                    let ([from, to, apex], [(_, weight), ..]) = self.from(3 * number + at as u32);
                     self.pending.extend([[from, apex, weight], [apex, to, weight]]);
-                    self.weigh(half, weight);
+                    self.weigh(3 * number + at as u32, weight);
                     self.put_pending()?;
                     has_changed = true;
                 }

@@ -13,6 +13,7 @@ use dashu_int::IBig;
 use crate::geom::big::{self, integer};
 use crate::geom::double::Double;
 use crate::geom::predicates::Edge;
+use crate::geom::simd::vectorised;
 use crate::geom::vector::Vector;
 use crate::skeleton::agenda::{Fine, Rough};
 use crate::skeleton::lattice::{JITTER, is_positive, tie};
@@ -166,8 +167,8 @@ impl Planes {
     /// Whether `N` is positive: whether the planes' normals are right-handed.
     #[inline]
     pub fn turns_left(&self, planes: [u32; 3]) -> bool {
-        let [i, j, k] = planes.map(|plane| self.slope(plane));
-        Term::cross(j.tilt(&i), k.tilt(&i)).is_positive().unwrap_or_else(|| self.turns_left_exactly(planes))
+        let turn = self.with_slopes(planes, |[i, j, k]| Term::cross(j.tilt(i), k.tilt(i)));
+        turn.is_positive().unwrap_or_else(|| self.turns_left_exactly(planes))
     }
 
     #[cold]
@@ -176,12 +177,50 @@ impl Planes {
     }
 
     #[inline(always)]
-    fn determinant(slopes: &[Slope; 4], column: impl Fn(&Slope, &Slope) -> Term) -> Term {
-        let [base, others @ ..] = slopes;
-        let [j, k, m] = others.each_ref().map(|other| other.tilt(base));
-        Term::dot(
-            [Term::cross(k, m), Term::cross(m, j), Term::cross(j, k)],
-            others.each_ref().map(|other| column(other, base)),
+    fn with_slopes<const N: usize, Seen>(&self, planes: [u32; N], look: impl FnOnce([&Slope; N]) -> Seen) -> Seen {
+        let resident = self.all.resident();
+        let copies;
+        let slopes = match resident.first() {
+            Some(first) if planes.iter().all(|&plane| (plane as usize) < resident.len()) => {
+                let mut slopes = [&first.slope; N];
+                (0..N).for_each(|at| slopes[at] = &resident[planes[at] as usize].slope);
+                slopes
+            }
+            _ => {
+                copies = planes.map(|plane| self.slope(plane));
+                copies.each_ref()
+            }
+        };
+        look(slopes)
+    }
+
+    #[inline(always)]
+    fn minors([base, j, k, m]: [&Slope; 4]) -> [Term; 3] {
+        let (j, k, m) = (j.tilt(base), k.tilt(base), m.tilt(base));
+        [Term::cross(k, m), Term::cross(m, j), Term::cross(j, k)]
+    }
+
+    #[inline(always)]
+    fn rate(slopes @ [base, j, k, m]: [&Slope; 4]) -> Term {
+        Term::dot(Self::minors(slopes), [j.speed(base), k.speed(base), m.speed(base)])
+    }
+
+    /// `C` and `W`.
+    fn roughly(&self, planes: [u32; 4]) -> (Term, Term) {
+        vectorised(
+            #[inline(always)]
+            || {
+                self.with_slopes(
+                    planes,
+                    #[inline(always)]
+                    |slopes @ [base, j, k, m]: [&Slope; 4]| {
+                        (
+                            Term::dot(Self::minors(slopes), [j.height(base), k.height(base), m.height(base)]),
+                            Self::rate(slopes),
+                        )
+                    },
+                )
+            },
         )
     }
 
@@ -198,15 +237,14 @@ impl Planes {
     /// Whether `W` is positive.
     #[inline]
     pub fn gains(&self, planes: [u32; 4]) -> bool {
-        let rate = Self::determinant(&planes.map(|plane| self.slope(plane)), Slope::speed);
+        let rate = self.with_slopes(planes, Self::rate);
         rate.is_positive().unwrap_or_else(|| is_positive(&self.exactly(planes)[1]))
     }
 
     /// When four planes meet, if that is after `now` and before `horizon`.
     #[inline]
     pub fn meeting(&self, planes: [u32; 4], now: &Moment, horizon: f64) -> Option<Moment> {
-        let slopes = planes.map(|plane| self.slope(plane));
-        let (start, rate) = (Self::determinant(&slopes, Slope::height), Self::determinant(&slopes, Slope::speed));
+        let (start, rate) = self.roughly(planes);
         let [first, last] = [now.time, Moment::at(horizon).time].map(|time| start.after(rate, time).is_positive());
         let mut time = Term(-start.0, start.1).over(rate);
         match (first, last) {
@@ -248,8 +286,7 @@ impl Planes {
     /// Whether `C + t W` is positive.
     #[inline]
     pub fn has_gained(&self, planes: [u32; 4], moment: &Moment) -> bool {
-        let slopes = planes.map(|plane| self.slope(plane));
-        let (start, rate) = (Self::determinant(&slopes, Slope::height), Self::determinant(&slopes, Slope::speed));
+        let (start, rate) = self.roughly(planes);
         start.after(rate, moment.time).is_positive().unwrap_or_else(|| {
             let ([c, w], [dividend, divisor]) = (self.exactly(planes), self.fraction(moment));
             is_positive(&(c * divisor + w * dividend))
@@ -263,8 +300,7 @@ impl Planes {
 
     /// The time and the place of an event. They depend on its planes alone.
     pub fn node(&self, planes @ [i, j, k, m]: [u32; 4]) -> (f64, Vector) {
-        let slopes = planes.map(|plane| self.slope(plane));
-        let (start, rate) = (Self::determinant(&slopes, Slope::height), Self::determinant(&slopes, Slope::speed));
+        let (start, rate) = self.roughly(planes);
         let mut moment = Moment { time: Term(-start.0, start.1).over(rate), planes: Some(planes) };
         if moment.time.value.is_nan() || moment.time.error >= 1e-13 * moment.time.value {
             moment.time = self.fine(&moment).rough();

@@ -4,6 +4,8 @@
 //! left. The fan is the maximum, over some sets of planes called *terms*, of the minimum of each set (Ovchinnikov).
 //! The same formula on the moved planes is a surface that always exists, and its edges are found line by line.
 
+use std::cell::Cell;
+
 use super::planes::Planes;
 use crate::error::{Error, Result};
 use crate::plane::NONE;
@@ -11,6 +13,8 @@ use crate::skeleton::lattice::tie;
 
 /// Time grows with about the cube of this.
 const MOST_PLANES: usize = 2048;
+/// The signs among so many planes are remembered.
+const REMEMBERED: usize = 11;
 
 /// An edge that leaves the point.
 #[derive(Clone, Copy)]
@@ -48,6 +52,7 @@ pub(super) struct Splitter {
     runs: Vec<(Piece, bool)>,
     /// For each pair of planes, one more than where its edges start among those.
     lines: Vec<u32>,
+    known: Vec<Cell<u8>>,
     pub pieces: Vec<Piece>,
 }
 
@@ -74,18 +79,57 @@ pub(super) fn in_order<const N: usize>(mut planes: [u32; N]) -> ([u32; N], bool)
     (planes, is_odd)
 }
 
-#[inline(always)]
-fn turns_left(all: &Planes, planes: [u32; 3]) -> bool {
-    let (planes, is_odd) = in_order(planes);
-    all.turns_left(planes) != is_odd
+/// The signs of the determinants of a fan's planes, by their positions. In a small fan each is found only once.
+struct Signs<'a> {
+    all: &'a Planes,
+    planes: &'a [u32],
+    /// By the set of positions: 0 if not known, or else one more than whether it is positive.
+    known: &'a [Cell<u8>],
+}
+
+impl Signs<'_> {
+    #[inline(always)]
+    fn is_positive<const N: usize>(&self, positions: [usize; N], find: impl FnOnce([u32; N]) -> bool) -> bool {
+        let (mut set, mut is_odd) = (0, false);
+        for at in 0..N {
+            set |= 1_usize << positions[at].min(REMEMBERED);
+            (0..at).for_each(|before| is_odd ^= positions[at] < positions[before]);
+        }
+        let known = self.known.get(set);
+        is_odd
+            != match known.map_or(0, Cell::get) {
+                0 => {
+                    let mut planes = [0; N];
+                    (0..N).for_each(|at| planes[at] = self.planes[positions[at]]);
+                    let is_positive = find(in_order(planes).0);
+                    known.inspect(|known| known.set(1 + u8::from(is_positive)));
+                    is_positive
+                }
+                sign => sign == 2,
+            }
+    }
+
+    #[inline(always)]
+    fn turns_left(&self, positions: [usize; 3]) -> bool {
+        self.is_positive(positions, |planes| self.all.turns_left(planes))
+    }
+
+    #[inline(always)]
+    fn gains(&self, positions: [usize; 4]) -> bool {
+        self.is_positive(positions, |planes| self.all.gains(planes))
+    }
 }
 
 /// Sorts by a test that is costly, and true or false for any two different things.
 #[inline(always)]
 fn sort<T: Copy>(things: &mut [T], precedes: impl Fn(T, T) -> bool) {
     for at in 1..things.len() {
-        let place = things[..at].partition_point(|&other| precedes(other, things[at]));
-        things[place..=at].rotate_right(1);
+        let (thing, mut low, mut high) = (things[at], 0, at);
+        while low < high {
+            let middle = low.midpoint(high);
+            (low, high) = if precedes(things[middle], thing) { (middle + 1, high) } else { (low, middle) };
+        }
+        (low..=at).fold(thing, |carried, place| std::mem::replace(&mut things[place], carried));
     }
 }
 
@@ -103,6 +147,8 @@ impl Splitter {
             );
         }
         self.words = count.div_ceil(64).max(1);
+        self.known.clear();
+        self.known.resize(1 << count.min(REMEMBERED), Cell::new(0));
         self.find_terms(all, rays);
         self.runs.clear();
         self.pieces.clear();
@@ -136,18 +182,17 @@ impl Splitter {
             let [own, other] = if ray.is_forward == ray.is_valley { [ray.line[1], ray.line[0]] } else { ray.line };
             let (is_forward, [f, g]) =
                 (ray.is_forward == (own < other), [own, other].map(|plane| self.position(plane)));
-            let Self { planes, others, set, drafts, words, .. } = self;
+            let Self { planes, others, set, drafts, words, known, .. } = self;
+            let signs = Signs { all, planes, known };
             others.clear();
             others.extend(
-                (0..planes.len())
-                    .filter(|&m| m != f && m != g)
-                    .map(|m| (m, turns_left(all, [own, other, planes[m]]) == is_forward)),
+                (0..planes.len()).filter(|&m| m != f && m != g).map(|m| (m, signs.turns_left([f, g, m]) == is_forward)),
             );
             set.clear();
             set.resize(*words, 0);
             let above = others.iter().filter(|(_, is_ahead)| !is_ahead).map(|&(m, _)| m);
             above.chain([f]).chain((!ray.is_valley).then_some(g)).for_each(|m| toggle(set, m));
-            sort(others, |(m, one), (p, other)| turns_left(all, [own, planes[m], planes[p]]) == (one == other));
+            sort(others, |(m, one), (p, other)| signs.turns_left([f, m, p]) == (one == other));
             let turn = others.iter().copied().chain([(g, !is_forward)]).chain(others.iter().map(|&(m, way)| (m, !way)));
             let mut has_shrunk = true;
             for (m, way) in turn {
@@ -192,17 +237,11 @@ impl Splitter {
 
     /// Goes along a line. Each other plane passes from above it to below, or the other way.
     fn find_runs(&mut self, all: &Planes, line: [u32; 2], [i, j]: [usize; 2]) {
-        let Self { planes, others, set, terms, missing, runs, words, .. } = self;
+        let Self { planes, others, set, terms, missing, runs, words, known, .. } = self;
+        let signs = Signs { all, planes, known };
         others.clear();
-        others.extend(
-            (0..planes.len())
-                .filter(|&m| m != i && m != j)
-                .map(|m| (m, turns_left(all, [line[0], line[1], planes[m]]))),
-        );
-        sort(others, |(m, one), (p, other)| {
-            let (four, is_odd) = in_order([line[0], line[1], planes[p], planes[m]]);
-            (all.gains(four) != is_odd) != (one == other)
-        });
+        others.extend((0..planes.len()).filter(|&m| m != i && m != j).map(|m| (m, signs.turns_left([i, j, m]))));
+        sort(others, |(m, one), (p, other)| signs.gains([i, j, p, m]) != (one == other));
         set.fill(0);
         others.iter().filter(|(_, is_above)| !is_above).for_each(|&(m, _)| toggle(set, m));
         missing.clear();

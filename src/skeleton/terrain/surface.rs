@@ -15,8 +15,12 @@ use crate::plane::{NONE, Triangulation};
 use crate::skeleton::sheets::sort_along;
 use crate::spill::{Paged, Room, Sorter};
 
-/// Set in the labels of the triangles within the rim. The rest of a label is one more than a facet.
+/// Set in the labels of the triangles that are kept. The rest of a label is one more than a facet.
 const WITHIN_RIM: u32 = 1 << 31;
+const WITHIN_PATCH: u32 = 1 << 30;
+const KEPT: u32 = WITHIN_RIM | WITHIN_PATCH;
+/// In tolerances.
+const PATCH_SIZE: f64 = 32.0;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
@@ -64,8 +68,8 @@ impl Surface {
         let room = self.room.clone();
         room.context.begin_stage("triangulating", None);
         let (mesh, mut order) = (self.triangulated(frame)?, room.sorter::<[u32; 5]>(4));
-        for triangle in mesh.triangles.iter().filter(|it| frame.rim.is_empty() || it.label & WITHIN_RIM != 0) {
-            let Some(facet) = (triangle.label & !WITHIN_RIM).checked_sub(1).map(|facet| facet as usize) else {
+        for triangle in mesh.triangles.iter().filter(|it| frame.rim.is_empty() || it.label & KEPT != 0) {
+            let Some(facet) = (triangle.label & !KEPT).checked_sub(1).map(|facet| facet as usize) else {
                 continue;
             };
             let (source, [a, b, c]) =
@@ -111,13 +115,31 @@ impl Surface {
             };
             edges.iter().try_for_each(|&[from, to]| mesh.add_segment(from, to, weight))?;
         }
-        for edge in frame.rim.iter() {
-            let [from, to] = edge.map(|[x, y]| {
-                let listed = mesh.list([x, y, f64::NAN]);
-                mesh.insert(listed)
-            });
-            mesh.add_segment(from, to, WITHIN_RIM)?;
-        }
+        add_rim(&mut mesh, frame, &self.room)?;
         mesh.flood().map(|()| mesh)
     }
+}
+
+/// Where the rim touches itself the surface would not be a manifold, so a tiny square joins its sides there.
+fn add_rim(mesh: &mut Triangulation, frame: &Frame<'_>, room: &Room) -> Result<()> {
+    let mut add = |edge: Edge, weight: u32| {
+        let [from, to] = edge.map(|[x, y]| {
+            let listed = mesh.list([x, y, f64::NAN]);
+            mesh.insert(listed)
+        });
+        mesh.add_segment(from, to, weight)
+    };
+    let mut starts = room.sorter::<[u64; 2]>(8);
+    frame.rim.iter().try_for_each(|edge| add(edge, WITHIN_RIM).and_then(|()| starts.push(edge[0].map(ordered))))?;
+    let (mut starts, reach) = (starts.finish()?, PATCH_SIZE * frame.tolerance);
+    while let Some(start) = starts.next()? {
+        let mut is_pinch = false;
+        while starts.next_if(|next| *next == start)?.is_some() {
+            is_pinch = true;
+        }
+        let [x, y] = start.map(from_ordered);
+        let corners = [[x + reach, y], [x, y + reach], [x - reach, y], [x, y - reach]];
+        (0..4).filter(|_| is_pinch).try_for_each(|at| add([corners[at], corners[(at + 1) % 4]], WITHIN_PATCH))?;
+    }
+    Ok(())
 }
