@@ -20,8 +20,13 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("RAYFOLD_DATA") or "~/.cache/rayfold-data").expanduser()
 BUILD = Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target") / "release"
 ROUNDS = 5
+AGREED = "area perimeter surface_area plan_area pairs matches features invalid_features sheets".split()
 # A peer this slow is timed only once.
 LONG_SECONDS = 8
+# An exact offset of terrains in Python, run as `SCRIPT IN.obj DISTANCE OUT.obj`. Without one that job is left out.
+PROTOTYPE = os.environ.get("RAYFOLD_PROTOTYPE")
+TIN_100K, TIN_1M = "trinidad_tin_100k.ply", "trinidad_tin_1m.ply"
+COASTS = (10_000, 100_000, 10_000_000)
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,12 @@ JOBS = [
         1,
     ),
     Job("overlay xor black.rays white.rays --dissolve -o out.rays", "i_overlay xor black.rings white.rings", 1),
+    Job("check tin.rays", "trimesh_check globe_tin_5m.ply", 10),
+    Job(f"cutfill {TIN_100K} {TIN_1M}", f"shapely_cutfill {TIN_100K} {TIN_1M}", 30),
+    Job("convert trinidad.tif out.rays --max-error 5", "pydelatin_thin trinidad.tif 5", 1),
+    Job(f"offset {TIN_100K} --distance 700 -o out.rays", "prototype tin_100k.obj 700 out.obj", 50),
+    Job("skeleton lake.rays -o out.rays", "cgal lake.rings", 100),
+    Job("offset pond.rays --distance -0.01 -o out.rays", "cgal pond.rings 0.01", None),
     Job("convert land.geojsonl out.rays", "gdal_import land.geojsonl out.parquet", 10),
     *(
         Job(f"convert land.{kind} out.rays", f"gdal_import land.{kind} out.parquet", 4)
@@ -82,6 +93,18 @@ WITHIN_LEAST_BUDGET = [
     "dissolve timezones.rays -o out.rays",
     "dissolve land.rays -o out.rays",
     "check land.rays",
+    f"cutfill {TIN_100K} {TIN_1M}",
+    f"skeleton {TIN_100K} -o out.rays",
+]
+# Jobs with no peer, which are compared with each other or with their budgets.
+ALONE = [
+    f"offset {TIN_100K} --distance 700 -o out.rays --memory 256M",
+    f"offset {TIN_1M} --distance 200 -o out.rays --memory 256M",
+    f"offset {TIN_100K} --distance 3000 -o out.rays",
+    f"offset {TIN_100K} --distance 3000 -o out.rays --queue-memory 64K",
+    "offset trinidad.tif --distance 100 -o out.rays --memory 512M",
+    "offset globe_tin_5m.ply --distance 2000 -o out.rays --memory 512M",
+    *(f"skeleton coast_{vertices}.rays -o out.rays" for vertices in COASTS),
 ]
 
 
@@ -99,6 +122,10 @@ def run(line: str) -> Run:
         command = [str(BUILD / "examples/mapped_sum"), *words[1:]]
     elif words[0] == "i_overlay":
         command = [str(BUILD / "i_overlay_peer"), *words[1:]]
+    elif words[0] == "cgal":
+        command = [str(BUILD / "cgal_peer"), *words[1:]]
+    elif words[0] == "prototype":
+        command = [sys.executable, str(PROTOTYPE), *words[1:]]
     elif "_" in words[0]:
         command = [sys.executable, str(ROOT / "benches/peers.py"), *words]
     else:
@@ -119,9 +146,11 @@ def run(line: str) -> Run:
 
 
 def check_agreement(job: Job, ours: Run, peer: Run) -> None:
-    found, expected = json.loads(ours.output), json.loads(peer.output)
-    for key in ("area", "perimeter", "surface_area", "pairs", "matches", "features", "invalid_features"):
-        if isinstance(expected, dict) and key in expected and not math.isclose(found[key], expected[key], rel_tol=1e-9):
+    found, expected = json.loads(ours.output), json.loads(peer.output) if peer.output.startswith("{") else {}
+    if found.get("faces", 0) > expected.get("most_faces", math.inf):
+        sys.exit(f"{job.ours}: {found['faces']} faces are too many")
+    for key in AGREED:
+        if key in expected and not math.isclose(found[key], expected[key], rel_tol=1e-9):
             sys.exit(f"{job.ours}: {key} is {found[key]}, and the peer says {expected[key]}")
 
 
@@ -153,14 +182,20 @@ def main(words: list[str]) -> None:
         run(f"convert {line}")
     run("chess_board black.parquet 0")
     run("chess_board white.parquet 15")
-    for name in ("land", "land_valid", "timezones", "black", "white"):
+    run(f"convert {TIN_100K} tin_100k.obj")
+    for name, vertices in ("lake", 10_000), ("pond", 1000):
+        run(f"one_feature lakes.parquet {vertices} {name}.parquet")
+    for vertices in COASTS:
+        print(run(f"one_feature land.parquet {vertices} coast_{vertices}.parquet").output, end="")
+        run(f"convert coast_{vertices}.parquet coast_{vertices}.rays")
+    for name in ("land", "land_valid", "timezones", "black", "white", "lake", "pond"):
         run(f"convert {name}.parquet {name}.rays")
         run(f"plain_rings {name}.parquet {name}.rings")
     run("random_points points.parquet")
 
     print("| job | rayfold | peer | its time | ratio | target |\n| --- | --- | --- | --- | --- | --- |")
     for job in JOBS:
-        if is_wanted(f"{job.ours} {job.peer}"):
+        if is_wanted(f"{job.ours} {job.peer}") and (PROTOTYPE or not job.peer.startswith("prototype")):
             print(compare(job), flush=True)
     print("\n| job, with `--memory 128M` | time | peak | spilled |\n| --- | --- | --- | --- |")
     for line in WITHIN_LEAST_BUDGET:
@@ -168,6 +203,11 @@ def main(words: list[str]) -> None:
             one = run(f"{line} --memory 128M")
             spilled = json.loads(one.output)["spilled_bytes"] / 2**20
             print(f"| `{line}` | {one.seconds:.2f} s | {one.mebibytes:.0f} MiB | {spilled:.0f} MiB |", flush=True)
+    print("\n| job | time | peak | events | queue spilled |\n| --- | --- | --- | --- | --- |")
+    for line in filter(lambda line: is_wanted(f"alone {line}"), ALONE):
+        one = run(line)
+        events, spilled = (json.loads(one.output)[key] for key in ("events", "queue_spilled_bytes"))
+        print(f"| `{line}` | {one.seconds:.2f} s | {one.mebibytes:.0f} MiB | {events:,} | {spilled >> 20} MiB |")
     print("\n| file | size |\n| --- | --- |")
     for name in ("land-zstd.rays", "land.parquet", "land.rays", "globe_tin_5m.ply", "tin.rays"):
         print(f"| `{name}` | {Path(name).stat().st_size / 1e6:.0f} MB |")
@@ -177,6 +217,9 @@ if __name__ == "__main__":
     for what in (["--example", "mapped_sum"], ["--manifest-path", "benches/i_overlay/Cargo.toml"]):
         build = ["cargo", "build", "--release", "--locked", "--target-dir", str(BUILD.parent), "--bins", *what]
         subprocess.run(build, cwd=ROOT, check=True)
+    if not (BUILD / "cgal_peer").exists():
+        cgal = ["c++", "-O2", "-DNDEBUG", "benches/cgal_peer.cpp", "-lgmp", "-lmpfr", "-o", str(BUILD / "cgal_peer")]
+        subprocess.run(cgal, cwd=ROOT, check=True)
     with tempfile.TemporaryDirectory(prefix=".", dir=DATA) as folder:
         os.chdir(folder)
         main(sys.argv[1:])

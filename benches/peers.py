@@ -70,6 +70,45 @@ def trimesh_measure(file: str) -> Result:
     return {"surface_area": mesh.area, "signed_sum": mesh.volume}
 
 
+def trimesh_check(file: str) -> Result:
+    import trimesh
+
+    mesh = trimesh.load_mesh(file, process=False)
+    return {"closed": bool(mesh.is_watertight), "neighbours": len(mesh.face_adjacency)}
+
+
+def shapely_cutfill(before: str, after: str) -> Result:
+    """Only the pieces and their areas, which is less than a cut and fill needs."""
+    import shapely
+    import trimesh
+
+    one, other = (shapely.polygons(trimesh.load_mesh(it, process=False).triangles[..., :2]) for it in (before, after))
+    ones, others = shapely.STRtree(other).query(one, predicate="intersects")
+    return {"plan_area": shapely.area(shapely.intersection(one[ones], other[others])).sum()}
+
+
+def pydelatin_thin(file: str, error: str) -> Result:
+    import pydelatin
+    import rasterio
+
+    with rasterio.open(file) as grid:
+        mesh = pydelatin.Delatin(grid.read(1), width=grid.width, height=grid.height, max_error=float(error))
+    return {"most_faces": 1.15 * len(mesh.triangles)}
+
+
+def one_feature(file: str, vertices: str, target: str) -> Result:
+    """No peer's job: the valid polygon of a layer that has most nearly so many vertices."""
+    import geopandas
+    import numpy as np
+    import shapely
+
+    shapes = read_shapes(file)
+    order = np.argsort(abs(shapely.get_num_coordinates(shapes) - int(vertices)), kind="stable")
+    shape = next(shape for shape in shapes[order] if shape.is_valid)
+    geopandas.GeoDataFrame(geometry=[shapely.remove_repeated_points(shape)]).to_parquet(target)
+    return {"vertices": int(shapely.get_num_coordinates(shape))}
+
+
 def sedonadb_locate(zones: str, points: str) -> Result:
     import sedonadb
 
@@ -182,6 +221,10 @@ PEERS: list[Callable[..., Result]] = [
     geos_measure,
     pyproj_measure,
     trimesh_measure,
+    trimesh_check,
+    shapely_cutfill,
+    pydelatin_thin,
+    one_feature,
     sedonadb_locate,
     geos_crosstab,
     gdal_import,

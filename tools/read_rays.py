@@ -26,13 +26,18 @@ Ring = namedtuple("Ring", "points hole reversed")
 Ray = namedtuple("Ray", "vertex direction origin starts")
 Wedge = namedtuple("Wedge", "vertex next previous normal origin leads")  # `leads` is None if the file doesn't say
 
-LAYER, ATTRIBUTES, RINGS, FACES, HEIGHTS, RAYS, WEDGES, ROWS = range(1, 9)
+LAYER, ATTRIBUTES, RINGS, FACES, HEIGHTS, RAYS, WEDGES, ROWS, SKELETON = range(1, 10)
 GEOMETRY = {
     ("polygons", "chained"): {RINGS},
     ("mesh", "chained"): {FACES, HEIGHTS},
     ("polygons", "loose"): {RAYS, ROWS},
     ("mesh", "loose"): {WEDGES, ROWS},
+    ("skeleton", "chained"): {SKELETON},
 }
+EXTENSIONS = ["skeleton"]
+# The tables of a skeleton by their columns, each with the values in a row.
+TABLES = {64: ("facts", 3), 66: ("nodes", 4), 68: ("rim", 4), 80: ("spokes", 6), 82: ("sheets", 3)}
+TABLES |= {84: ("corners", 1), 86: ("cells", 2), 88: ("cell_sheets", 1)}
 # Types are held as the letters of `struct`.
 TYPES = {1: "B", 2: "H", 3: "I", 4: "f", 5: "d"}
 BYTE, INDEX, FLOAT = "B", "HI", "fd"
@@ -45,6 +50,7 @@ COLUMNS = {
     RAYS: {13: INDEX, 14: BYTE} | dict.fromkeys(range(32, 38), FLOAT),
     WEDGES: {13: INDEX, 14: BYTE} | dict.fromkeys(range(32, 47), FLOAT),
     ROWS: {2: BYTE},
+    SKELETON: {2: BYTE} | {n: FLOAT if n < 80 else INDEX for n in TABLES} | {n + 1: INDEX for n in TABLES},
 }
 
 
@@ -54,7 +60,7 @@ class RaysError(Exception):
 
 @dataclass
 class Feature:
-    """A row of the layer. At most one of the four lists is filled; heights come as faces."""
+    """A row of the layer. At most one kind of geometry is filled; heights come as faces."""
 
     null: bool
     multi: bool
@@ -64,6 +70,7 @@ class Feature:
     faces: list[list[Point]] = field(default_factory=list)
     rays: list[Ray] = field(default_factory=list)
     wedges: list[Wedge] = field(default_factory=list)
+    skeleton: dict[str, list[Any]] = field(default_factory=dict)
 
 
 def need(condition: object, problem: str) -> None:
@@ -163,6 +170,12 @@ def add_heights(features: list[Feature], c: Columns) -> None:
         features[0].faces += [[known[0], a, b] for a, b in pairwise(known[1:])]
 
 
+def add_tables(features: list[Feature], c: Columns) -> None:
+    for number, (name, width) in TABLES.items():
+        for feature, values in across(features, cut(c[number], c[number + 1])):
+            feature.skeleton.setdefault(name, []).extend(across(*(values[at::width] for at in range(width))))
+
+
 def loose_records(kind: int, c: Columns) -> Iterator[tuple[int, Ray | Wedge]]:
     need(set(c[14]) <= {0, 1}, "a mark of a ray or wedge is neither 0 nor 1")
     marks: Sequence[bool | None] = [bool(mark) for mark in c[14]]
@@ -203,7 +216,8 @@ class Layer:
             raise RaysError(f"the description is not JSON: {error}") from error
         need(isinstance(self.description, dict), "the description is not an object")
         # Before all else, since an extension may change any rule below.
-        need(not self.description.get("requires"), f"unknown extensions: {self.description.get('requires')}")
+        unknown = [name for name in self.description.get("requires", []) if name not in EXTENSIONS]
+        need(not unknown, f"unknown extensions: {unknown}")
         self.kind, self.layout = str(self.description.get("kind")), str(self.description.get("layout"))
         need((self.kind, self.layout) in GEOMETRY, f"unknown kind of layer: {self.kind}, {self.layout}")
 
@@ -219,7 +233,7 @@ class Layer:
         for e in self.entries:
             need(e.offset == offset and e.length >= 64 and e.length % 64 == 0, "the blocks do not tile the file")
             offset += e.length
-            if RINGS <= e.kind <= ROWS:
+            if RINGS <= e.kind <= SKELETON:
                 need(e.kind in GEOMETRY[self.kind, self.layout], f"a block of kind {e.kind} in the wrong layer")
                 need(e.first == ended, "the first features of the blocks do not agree")
                 need(e.flags & 5 == carried, "the flags of the blocks do not agree")
@@ -280,7 +294,7 @@ class Layer:
         waiting: defaultdict[int, list[Any]] = defaultdict(list)
         features: list[Feature] = []
         after_rows = False
-        for e in (e for e in self.entries if RINGS <= e.kind <= ROWS):
+        for e in (e for e in self.entries if RINGS <= e.kind <= SKELETON):
             c = self._columns(e)
             if e.kind in (RAYS, WEDGES):
                 need(not (after_rows and waiting), "rays or wedges name a feature outside their segment")
@@ -300,6 +314,8 @@ class Layer:
                 add_faces(features, c)
             elif e.kind == HEIGHTS:
                 add_heights(features, c)
+            elif e.kind == SKELETON:
+                add_tables(features, c)
             else:
                 after_rows = True
                 for number, feature in enumerate(features, e.first):
@@ -374,6 +390,8 @@ def terms(feature: Feature) -> Iterator[tuple[float, float]]:
 
 
 def summary(layer: Layer) -> dict[str, Any]:
+    if layer.kind == "skeleton":
+        return {"kind": layer.kind, "nodes": sum(len(feature.skeleton["nodes"]) for feature in layer.features())}
     first = second = 0.0
     for feature in layer.features():
         for a, b in terms(feature):

@@ -18,10 +18,20 @@ fn each_gives_its_known_measures() {
         ("stairs", "area", 200_009_997.0 + 39.0 / f64::from(1 << 30)),
     ];
     let folder = golden();
-    for name in folder.names().iter().filter(|name| name.ends_with(".rays")) {
+    for name in folder.names().iter().filter(|name| name.ends_with(".rays") && !name.contains("skeleton")) {
         let (_, key, value) = known.iter().find(|(start, ..)| name.starts_with(start)).expect(name);
         assert_close(&folder.run(&format!("measure {name}"))[key], *value, 1e-15);
     }
+}
+
+#[test]
+fn skeletons_give_their_offsets() {
+    let folder = golden();
+    assert_eq!(folder.run("offset rectangle-skeleton.rays --distance -0.25 -o inner.wkt")["area"], 0.75);
+    folder.run("offset hill-skeleton.rays --distance 3 -o stored.rays");
+    folder.run("offset hill.rays --distance 3 -o direct.rays");
+    let [stored, direct] = ["stored", "direct"].map(|name| folder.run(&format!("measure {name}.rays")));
+    assert_close(&stored["volume_above"], direct["volume_above"].as_f64().unwrap(), 1e-9);
 }
 
 #[test]

@@ -15,5 +15,6 @@ mod samples;
 mod shapefiles;
 mod shapes;
 mod support;
+mod topology;
 mod untidy_meshes;
 mod untidy_text;

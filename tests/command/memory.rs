@@ -125,3 +125,17 @@ fn the_grid_gives_the_same_bytes_from_disk() {
     assert!(least.len() > 32 * STEPS as usize && least == folder.read("out"));
     assert_eq!(within_budget(&folder, "check out")["simple_features"], 1);
 }
+
+#[test]
+fn terrains_larger_than_their_room_are_checked_compared_and_offset() {
+    const SIDE: u32 = 420;
+    let folder = Folder::new();
+    let height = |cell: u32| f64::from(cell % SIDE).mul_add(0.05, f64::from(cell / SIDE).sqrt()).sin() * 4.0;
+    let heights: String = (0..SIDE * SIDE).map(|cell| format!("{} ", height(cell))).collect();
+    folder.write("g.asc", format!("ncols {SIDE}\nnrows {SIDE}\nxllcorner 0\nyllcorner 0\ncellsize 1\n{heights}"));
+    assert!(within_budget(&folder, "offset g.asc --distance 0.5 -o up.rays")["spilled_bytes"].as_u64() > Some(0));
+    assert_eq!(within_budget(&folder, "check up.rays")["terrain"], true);
+    let (volumes, area) = (within_budget(&folder, "cutfill g.asc up.rays"), f64::from(SIDE - 1).powi(2));
+    assert!(volumes["cut"] == 0.0 && volumes["fill"].as_f64() > Some(0.5 * area));
+    assert_close(&volumes["plan_area"], area, 1e-12);
+}

@@ -234,6 +234,18 @@ def test_a_window_of_a_grid_whose_rows_go_north():
     assert feature.faces == [[(5, 7, 1), (6, 7, 2), (6, 8, 4)], [(5, 7, 1), (6, 8, 4), (5, 8, 3)]]
 
 
+def test_skeletons_have_their_tables():
+    (roof,) = read(golden("rectangle-skeleton"))
+    ridge = [(0.5, 0.5, 0.5, 0.5), (1.5, 0.5, 0.5, 0.5)]
+    assert sorted(node for node in roof.skeleton["nodes"] if node[3]) == ridge
+    assert [len(roof.skeleton[name]) for name in ("spokes", "sheets", "corners", "cells")] == [5, 4, 14, 4]
+    (hill,) = read(golden("hill-skeleton"))
+    tables = hill.skeleton
+    assert all(tables["nodes"][a][3] <= tables["nodes"][b][3] for a, b, *_ in tables["spokes"])
+    assert tables["cells"][-1][1] == len(tables["cell_sheets"]) and tables["sheets"][-1][2] == len(tables["corners"])
+    assert {source for source, _ in tables["cells"]} >= set(range(len(read(golden("hill"))[0].faces)))
+
+
 def test_the_example_of_the_delta_codec():
     assert reader.decode(zstandard.compress(bytes.fromhex("0A0401000000")), "H", 2, 3, 0) == (5, 7, 6)
 
