@@ -9,6 +9,7 @@
 //! | write it in another [`Format`] | [`convert`] |
 //! | get areas, volumes and moments | [`measure`] |
 //! | find the zone, solid or height of each point | [`locate`] |
+//! | locate by signature in a polygon known within bands | [`locate_signatures`], [`ApproximatePolygon`] |
 //! | get the overlaps of two layers | [`crosstab`] |
 //! | cut or merge polygons | [`overlay`], [`dissolve`] |
 //! | get the volumes between two terrains | [`cutfill`] |
@@ -16,7 +17,7 @@
 //! | get straight skeletons and mitered offsets | [`skeleton`], [`offset`] |
 //! | find damage and invalid shapes | [`check`] |
 //! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
-//! | write shapes that your program makes | [`write_polygons`], [`write_faces`] |
+//! | write shapes that your program makes | [`write_polygons`], [`write_curved_polygons`], [`write_faces`] |
 //!
 //! Options start from their defaults, since they may gain fields:
 //!
@@ -49,14 +50,16 @@ mod spill;
 mod surface;
 
 pub use check::{CheckOptions, Checked, Defect, MeshFacts, check};
-pub use convert::{ConvertOptions, Converted, convert, write_faces, write_polygons};
+pub use convert::{ConvertOptions, Converted, convert, write_curved_polygons, write_faces, write_polygons};
 pub use error::{Error, ErrorKind, Result};
 pub use format::{Compression, Kind, Layout};
 pub use geom::cross_functions::{cross_function_2d, cross_function_3d};
 pub use geom::ray::{Ray, Wedge};
 pub use info::{ColumnInfo, Info, info};
-pub use io::{Format, Input};
-pub use locate::{LocateOptions, Located, locate};
+pub use io::{Format, Input, Segment};
+pub use locate::{
+    ApproximatePolygon, LocateOptions, Located, LocatedSignatures, SignatureLocation, locate, locate_signatures,
+};
 pub use measure::{
     Folded, Group, MeasureOptions, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures, fold_rays, fold_wedges,
     measure,

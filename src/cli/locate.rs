@@ -13,14 +13,18 @@ use super::summary::Summary;
 Examples:
   rayfold locate timezones.rays stops.csv -o zones.parquet --keep tzid
   rayfold locate counties.shp crashes.parquet --x lon --y lat --count --one-owner -o counts.csv
-  rayfold locate terrain.xml poles.gpkg -o heights.csv")]
+  rayfold locate terrain.xml poles.gpkg -o heights.csv
+  rayfold locate lot.wkt --signatures sides.txt --tolerance 0.05 -o answers.csv")]
 pub struct Locate {
     /// Polygons, closed meshes or a terrain
     #[arg(value_name = "ZONES")]
     zones: PathBuf,
     /// A layer of points, or CSV or Parquet with columns of coordinates; - is standard input
-    #[arg(value_name = "POINTS")]
-    points: PathBuf,
+    #[arg(value_name = "POINTS", required_unless_present = "signatures")]
+    points: Option<PathBuf>,
+    /// In place of points: a line of L and R for each, which says on what side of each edge it is
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["points", "keep", "count", "one_owner", "x", "y", "z"])]
+    signatures: Option<PathBuf>,
     #[command(flatten)]
     table: TableOptions,
     /// Attributes of either input to copy into the table; zone.COL and point.COL say which
@@ -57,7 +61,18 @@ impl Locate {
         (options.count, options.one_owner, options.tolerance) = (self.count, self.one_owner, self.tolerance);
         (options.x, options.y, options.z) = (self.x, self.y, self.z);
         let zones = self.read.input(vec![self.zones]);
-        let found = rayfold::locate(&zones, &self.second.input(&zones, self.points), &options, settings)?;
+        if let Some(signatures) = self.signatures {
+            let found = rayfold::locate_signatures(&zones, signatures, &options, settings)?;
+            let mut summary = Summary::new(&found, &found.report, options.table.as_deref());
+            let counts = [found.signatures, found.inside, found.outside, found.impossible];
+            ["signatures", "inside", "outside", "impossible"]
+                .iter()
+                .zip(counts)
+                .for_each(|(label, count)| summary.line(label, count));
+            return Ok(summary);
+        }
+        let found =
+            rayfold::locate(&zones, &self.second.input(&zones, self.points.unwrap_or_default()), &options, settings)?;
         let mut summary = Summary::new(&found, &found.report, options.table.as_deref());
         summary.line("points", found.points);
         summary.line("matches", found.matches);

@@ -24,6 +24,9 @@ pub struct RunOptions {
     /// Count and report bad records, and go on without them
     #[arg(long, global = true)]
     skip_bad: bool,
+    /// How far straight edges may be from the curves that they replace [default: 0.001, or 1e-8 in degrees]
+    #[arg(long, global = true, value_name = "TOLERANCE", allow_hyphen_values = true)]
+    flatten: Option<f64>,
     /// Print the summary as one JSON object
     #[arg(long, global = true)]
     pub json: bool,
@@ -38,6 +41,7 @@ impl RunOptions {
         (settings.memory, settings.threads) = (self.memory, self.threads.map(usize::from));
         (settings.temp_dir, settings.overwrite, settings.skip_bad) =
             (self.temp_dir.clone(), self.overwrite, self.skip_bad);
+        settings.flatten = self.flatten;
         settings
     }
 }

@@ -11,11 +11,11 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use serde::Serialize;
-pub use write::{write_faces, write_polygons};
+pub use write::{write_curved_polygons, write_faces, write_polygons};
 
 use crate::error::{Error, Result};
 use crate::format::{Compression, Kind, Layout};
-use crate::io::{Format, Input, Source, Target};
+use crate::io::{Flatten, Format, Input, Source, Target};
 use crate::pipeline::{Context, Report, Settings};
 
 /// How a layer is written.
@@ -109,7 +109,13 @@ impl ConvertOptions {
         if self.orient {
             (source, turned_faces) = orient::orient(source).map(|(source, turned)| (source, Some(turned)))?;
         }
-        match (source.layer.layout, self.layout(&source, target)) {
+        let layout = self.layout(&source, target);
+        if context.settings().flatten.is_some() || target.format == Format::RaysCsv {
+            source = source.flattened(Flatten::All)?;
+        } else if source.layer.may_curve && self.shuffle.is_some() {
+            source = source.with_census()?;
+        }
+        match (source.layer.layout, layout) {
             (_, Layout::Loose) if !matches!(target.format, Format::Rays | Format::RaysCsv) => {
                 let cause = format!("{} cannot hold loose rays or wedges", target.format);
                 return Err(target.refusal(cause, "write .rays, or use --to rays-csv"));

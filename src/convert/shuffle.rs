@@ -12,8 +12,13 @@ const NO_FLAG: u64 = 2;
 
 pub(super) fn shuffle(source: Source, seed: u64) -> Result<Source> {
     match source.layer.kind {
+        Kind::Polygons if source.layer.may_curve => shuffle_records::<11, 13>(source, seed, |all, starts, features| {
+            let (numbers, curves) =
+                (std::array::from_fn(|at| all[at].clone()), std::array::from_fn(|at| all[6 + at].clone()));
+            Geometry::Rays(RayBlock { numbers, curves: Some(curves.into()), starts, features })
+        }),
         Kind::Polygons => shuffle_records::<6, 8>(source, seed, |numbers, starts, features| {
-            Geometry::Rays(RayBlock { numbers, starts, features })
+            Geometry::Rays(RayBlock { numbers, curves: None, starts, features })
         }),
         _ => shuffle_records::<15, 17>(source, seed, |numbers, leads, features| {
             Geometry::Wedges(WedgeBlock { numbers: Box::new(numbers), leads, features })
@@ -33,15 +38,15 @@ fn shuffle_records<const NUMBERS: usize, const WORDS: usize>(
     let context = source.context.clone();
     let take_records = |block: &mut Block| {
         let taken = std::mem::replace(&mut block.geometry, Geometry::Rows);
-        let (numbers, flags, features): (&[Column<f64>], &[u8], &[u32]) = match &taken {
-            Geometry::Rays(rays) => (&rays.numbers, &rays.starts, &rays.features),
-            Geometry::Wedges(wedges) => (&*wedges.numbers, &wedges.leads, &wedges.features),
-            _ => (&[], &[], &[]),
+        let (numbers, flags, features): (Vec<&Column<f64>>, &[u8], &[u32]) = match &taken {
+            Geometry::Rays(rays) => (rays.columns().collect(), &rays.starts, &rays.features),
+            Geometry::Wedges(wedges) => (wedges.numbers.iter().collect(), &wedges.leads, &wedges.features),
+            _ => (Vec::new(), &[], &[]),
         };
         let numbers: Vec<&[f64]> = numbers.iter().map(|column| &column[..]).collect();
         let record = |(at, &feature): (usize, &u32)| {
-            let mut record =
-                [u64::from(feature) << 2 | flags.get(at).map_or(NO_FLAG, |&flag| (flag != 0).into()); WORDS];
+            let mut record = [0; WORDS];
+            record[WORDS - 1] = u64::from(feature) << 2 | flags.get(at).map_or(NO_FLAG, |&flag| (flag != 0).into());
             record[1..=NUMBERS].iter_mut().zip(&numbers).for_each(|(word, column)| *word = column[at].to_bits());
             record
         };

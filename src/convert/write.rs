@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{ConvertOptions, Converted};
 use crate::error::Result;
-use crate::io::{from_faces, from_polygons};
+use crate::io::{Segment, from_faces, from_polygons};
 use crate::pipeline::{Context, Settings};
 
 /// Writes polygons as they come, in any format and within the budget.
@@ -31,7 +31,10 @@ where
         IntoIterator<Item: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item = [f64; 2]>>>> + Send + 'static,
 {
     let context = Context::new(settings, Some(output.as_ref()))?;
-    options.write(from_polygons(&context, features), &options.target(&context, output.as_ref())?)
+    options.write(
+        from_polygons(&context, features, |[x, y], builder| builder.push(x, y)),
+        &options.target(&context, output.as_ref())?,
+    )
 }
 
 /// Writes one mesh as its faces come. A face lists its corners anticlockwise as seen from outside.
@@ -55,4 +58,35 @@ where
 {
     let context = Context::new(settings, Some(output.as_ref()))?;
     options.write(from_faces(&context, faces), &options.target(&context, output.as_ref())?)
+}
+
+/// Writes polygons with curved edges that a program makes, as [`write_polygons`] does straight ones.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("shapes.rays");
+/// use rayfold::Segment::{Ellipse, Line, Parabola};
+/// // Between the parabola y = x² - 1 and its chord; and half an ellipse with the semi-axes 2 and 1.
+/// let lens = [Line { to: [1.0, 0.0] }, Parabola { middle: [1.5, 1.25], to: [2.0, 3.0] }];
+/// let dome = [Line { to: [2.0, 0.0] }, Ellipse { middle: [0.0, 1.0], to: [-2.0, 0.0], degrees: 180.0 }];
+/// rayfold::write_curved_polygons([[[lens]], [[dome]]], &path, &Default::default(), &Default::default())?;
+/// let total = rayfold::measure(&rayfold::Input::new(path), &Default::default(), &Default::default())?;
+/// let rayfold::Measures::Polygons(total) = total.measures else { unreachable!() };
+/// assert!((total.area - 1.0 / 6.0 - std::f64::consts::PI).abs() < 1e-14);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn write_curved_polygons<Features>(
+    features: Features,
+    output: impl AsRef<Path>,
+    options: &ConvertOptions,
+    settings: &Settings,
+) -> Result<Converted>
+where
+    Features: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item = Segment>>>> + Send + 'static,
+{
+    let context = Context::new(settings, Some(output.as_ref()))?;
+    let (target, mut source) =
+        (options.target(&context, output.as_ref())?, from_polygons(&context, features, Segment::put));
+    source.layer.may_curve = true;
+    options.write(source, &target)
 }

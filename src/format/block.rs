@@ -9,6 +9,8 @@ use std::ops::Range;
 use arrow_array::RecordBatch;
 
 use super::{Column, HeightBlock, RayBlock, SkeletonBlock, WedgeBlock};
+use crate::geom::bounds::Bounds;
+use crate::geom::curve::{Curve, curves_of};
 use crate::geom::vector::Vector;
 
 /// How large builders make blocks. One fits a core's cache, so a pass reads memory once.
@@ -30,6 +32,8 @@ pub(crate) mod feature_flag {
     /// The source called it a multi-polygon, however many parts it has.
     pub const MULTI: u8 = 2;
     pub const HAS_Z: u8 = 4;
+    /// Some of its edges may be curves.
+    pub const CURVED: u8 = 8;
     /// Its rings are open lines, all but the first marked as holes. Only writers of other formats see this.
     pub const LINES: u8 = 128;
 }
@@ -119,6 +123,9 @@ pub(crate) struct RingBlock {
     pub y: Column<f64>,
     /// Empty unless some feature has Z.
     pub z: Column<f64>,
+    /// The [`bend`](crate::geom::curve::bend) of each vertex, or empty if all are 0. Invariant: the first and last
+    /// of a ring have none, nor have two in a row.
+    pub bends: Column<f64>,
     /// Where each ring ends among the vertices. Invariant: increasing, up to their count.
     pub ring_ends: Column<u32>,
     pub ring_flags: Column<u8>,
@@ -134,13 +141,42 @@ pub(crate) struct RingView<'a> {
     pub x: &'a [f64],
     pub y: &'a [f64],
     pub z: &'a [f64],
+    pub bends: &'a [f64],
     pub flags: u8,
     pub part: Part,
     /// The first vertex of the whole ring.
     pub anchor: [f64; 2],
 }
 
-impl RingView<'_> {
+/// A straight edge, or a curve with the height of its middle vertex.
+pub(crate) struct Side {
+    pub ends: [Vector; 2],
+    pub curve: Option<(Curve, f64)>,
+}
+
+impl Side {
+    pub fn edge(&self) -> [[f64; 2]; 2] {
+        self.ends.map(|[x, y, _]| [x, y])
+    }
+}
+
+impl<'a> RingView<'a> {
+    #[inline]
+    pub fn sides(self) -> impl Iterator<Item = Side> + 'a {
+        let (mut curves, mut at) = (curves_of(self.x, self.y, self.bends).peekable(), 0);
+        std::iter::from_fn(move || {
+            let (start, curve) = (at, curves.next_if(|(middle, _)| *middle == at + 1));
+            at += 1 + usize::from(curve.is_some());
+            let curve = curve.map(|(middle, curve)| (curve, self.point(middle)[2]));
+            (at < self.x.len()).then(|| Side { ends: [self.point(start), self.point(at)], curve })
+        })
+    }
+
+    /// What its curves reach, beyond its vertices.
+    pub fn add_curves_to(&self, bounds: &mut Bounds) {
+        curves_of(self.x, self.y, self.bends).for_each(|(_, curve)| bounds.add(&curve.bounds()));
+    }
+
     pub fn is_hole(&self) -> bool {
         self.flags & ring_flag::HOLE != 0
     }
@@ -168,7 +204,8 @@ impl RingBlock {
         let vertices = span(&self.ring_ends, ring);
         let (x, y) = (&self.x[vertices.clone()], &self.y[vertices.clone()]);
         let Cut { part, anchor } = self.cut.unwrap_or(Cut { part: Part::default(), anchor: [x[0], y[0]] });
-        RingView { x, y, z: self.z.get(vertices).unwrap_or(&[]), flags: self.ring_flags[ring], part, anchor }
+        let (z, bends) = (self.z.get(vertices.clone()).unwrap_or(&[]), self.bends.get(vertices).unwrap_or(&[]));
+        RingView { x, y, z, bends, flags: self.ring_flags[ring], part, anchor }
     }
 
     pub fn rings(&self, feature: usize) -> impl ExactSizeIterator<Item = RingView<'_>> + Clone {

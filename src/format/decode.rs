@@ -12,6 +12,7 @@ use super::{
     feature_flag, limit, ring_flag,
 };
 use crate::error::{Error, Result, refuse};
+use crate::geom::curve::bend;
 use crate::geom::simd::{first_not_finite, vectorised};
 
 /// Features in a block of any writer.
@@ -62,7 +63,7 @@ pub(crate) fn decode_spooled(bytes: &Bytes) -> Result<Block> {
         kind::RAYS if features.is_empty() => {
             let (numbers, starts, features) = records(&frame)?;
             require(starts.len() == features.len(), "each ray has a flag")?;
-            Geometry::Rays(RayBlock { numbers, starts, features })
+            Geometry::Rays(RayBlock { numbers, curves: curves(&frame, features.len())?, starts, features })
         }
         kind::WEDGES if features.is_empty() => {
             let (numbers, leads, features) = records(&frame)?;
@@ -82,6 +83,7 @@ fn rings(frame: &Frame, features: &[u8], feature_part: Part) -> Result<RingBlock
         x: finite(frame, id::X)?,
         y: finite(frame, id::Y)?,
         z: finite(frame, id::Z)?,
+        bends: finite(frame, id::BENDS)?,
         ring_ends: frame.indices(id::RING_ENDS)?,
         ring_flags: frame.flags(id::RING_FLAGS)?,
         feature_ends: frame.indices(id::FEATURE_ENDS)?,
@@ -99,6 +101,9 @@ fn rings(frame: &Frame, features: &[u8], feature_part: Part) -> Result<RingBlock
             && block.feature_ends.len() == features.len(),
         "features share out the rings",
     )?;
+    if !block.bends.is_empty() {
+        check_bends(&block, features)?;
+    }
     let mut first_rings = (0..features.len()).filter_map(|feature| block.rings_of(feature).next());
     let are_lines = features.iter().any(|flags| flags & feature_flag::LINES != 0);
     let shell_first = feature_part.continued || first_rings.all(|ring| block.ring_flags[ring] & ring_flag::HOLE == 0);
@@ -118,6 +123,29 @@ fn rings(frame: &Frame, features: &[u8], feature_part: Part) -> Result<RingBlock
         block.cut = Some(Cut { part: ring_part, anchor });
     }
     Ok(block)
+}
+
+fn check_bends(block: &RingBlock, features: &[u8]) -> Result<()> {
+    require(block.bends.len() == block.x.len(), "all vertices have a bend, or none")?;
+    for (feature, flags) in features.iter().enumerate() {
+        for bends in block.rings(feature).map(|ring| ring.bends) {
+            let is_allowed = |bend: f64| bend::is_of_curve(bend) && flags & feature_flag::CURVED != 0;
+            let are_apart = bends.windows(2).all(|two| two[0] == 0.0 || (two[1] == 0.0 && is_allowed(two[0])));
+            require(are_apart && bends[0] == 0.0 && bends[bends.len() - 1] == 0.0, "each curve has its two ends")?;
+        }
+    }
+    Ok(())
+}
+
+fn curves(frame: &Frame, rays: usize) -> Result<Option<Box<[Column<f64>; 5]>>> {
+    let mut columns: [Column<f64>; 5] = Default::default();
+    columns.iter_mut().zip(id::CURVES..).try_for_each(|(column, id)| finite(frame, id).map(|it| *column = it))?;
+    if columns.iter().all(|column| column.is_empty()) {
+        return Ok(None);
+    }
+    require(columns.iter().all(|column| column.len() == rays), "columns match in length")?;
+    require(columns[4].iter().all(|&bend| bend == 0.0 || bend::is_of_curve(bend)), "each bend names a curve")?;
+    Ok(Some(columns.into()))
 }
 
 fn faces(frame: &Frame, features: usize) -> Result<FaceBlock> {

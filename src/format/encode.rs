@@ -17,6 +17,8 @@ pub(crate) struct Census {
     pub records: u64,
     pub faces: u64,
     pub bounds: Bounds,
+    /// Not kept in a file's directory.
+    pub has_curves: bool,
 }
 
 impl Census {
@@ -33,12 +35,23 @@ impl Census {
                 for ring in with_z.flat_map(|(feature, _)| rings.rings(feature)) {
                     bounds.add(&Bounds::of_columns(&[], &[], ring.z));
                 }
-                (2 * (rings.x.len() - rings.ring_ends.len()), 0, bounds)
+                let middles = rings.bends.iter().filter(|&&bend| bend != 0.0).count();
+                (0..rings.ring_ends.len())
+                    .take_while(|_| middles > 0)
+                    .for_each(|ring| rings.ring(ring).add_curves_to(&mut bounds));
+                (2 * (rings.x.len() - rings.ring_ends.len() - middles), 0, bounds)
             }
             Geometry::Faces(faces) => {
                 (faces.corners.len(), faces.face_count(), Bounds::of_columns(&faces.x, &faces.y, &faces.z))
             }
-            Geometry::Rays(rays) => (rays.starts.len(), 0, Bounds::of_columns(&rays.numbers[0], &rays.numbers[1], &[])),
+            Geometry::Rays(rays) => {
+                let mut bounds = Bounds::of_columns(&rays.numbers[0], &rays.numbers[1], &[]);
+                rays.rays(0)
+                    .take_while(|_| rays.curves.is_some())
+                    .filter_map(|(_, curve)| curve)
+                    .for_each(|it| bounds.add(&it.bounds()));
+                (rays.starts.len(), 0, bounds)
+            }
             Geometry::Wedges(wedges) => {
                 let [x, y, z, ..] = &*wedges.numbers;
                 (x.len(), wedges.leads.iter().filter(|&&leads| leads != 0).count(), Bounds::of_columns(x, y, z))
@@ -55,7 +68,14 @@ impl Census {
             }
             Geometry::Rows => (0, 0, Bounds::default()),
         };
-        Self { features: block.finished_features() as u64, records: records as u64, faces: faces as u64, bounds }
+        let has_curves = block.features.iter().any(|flags| flags & feature_flag::CURVED != 0);
+        Self {
+            has_curves,
+            features: block.finished_features() as u64,
+            records: records as u64,
+            faces: faces as u64,
+            bounds,
+        }
     }
 
     pub fn add(&mut self, other: &Self) {
@@ -63,6 +83,7 @@ impl Census {
         self.records = self.records.saturating_add(other.records);
         self.faces = self.faces.saturating_add(other.faces);
         self.bounds.add(&other.bounds);
+        self.has_curves |= other.has_curves;
     }
 }
 
@@ -80,6 +101,7 @@ pub(crate) fn encode_geometry(block: &Block, compression: Compression) -> Result
             frame.indices(id::FEATURE_ENDS, &rings.feature_ends)?;
             frame.indices(id::RING_ENDS, &rings.ring_ends)?;
             frame.bytes(id::RING_FLAGS, &rings.ring_flags)?;
+            frame.floats(id::BENDS, &rings.bends)?;
             if let Some(cut) = &rings.cut {
                 flags |= part_flags(cut.part, flag::RING_CONTINUED, flag::RING_CONTINUES);
                 frame.floats(id::ANCHOR, &cut.anchor)?;
@@ -104,7 +126,7 @@ pub(crate) fn encode_geometry(block: &Block, compression: Compression) -> Result
         Geometry::Rays(rays) => {
             frame.indices(id::RECORD_FEATURES, &rays.features)?;
             frame.bytes(id::RECORD_FLAGS, &rays.starts)?;
-            (kind::RAYS, rays.numbers.iter().map(|column| &column[..]).collect())
+            (kind::RAYS, rays.columns().map(|column| &column[..]).collect())
         }
         Geometry::Wedges(wedges) => {
             frame.indices(id::RECORD_FEATURES, &wedges.features)?;

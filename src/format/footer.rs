@@ -18,7 +18,7 @@ pub(super) const HEADER_SIZE: usize = ALIGNMENT;
 pub(super) const TRAILER_SIZE: usize = size_of::<Trailer>();
 
 /// The names that this reader understands in a file's `requires` list.
-const KNOWN_EXTENSIONS: &[&str] = &["skeleton"];
+const KNOWN_EXTENSIONS: &[&str] = &["skeleton", "curves"];
 
 /// Frozen, like [`EntryV1`]: any change to these two breaks every stored file.
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -71,8 +71,9 @@ impl Trailer {
     }
 }
 
-pub(super) fn describe(layer: &Layer) -> Vec<u8> {
-    let requires = Vec::from_iter((layer.kind == Kind::Skeleton).then(|| "skeleton".into()));
+pub(super) fn describe(layer: &Layer, has_curves: bool) -> Vec<u8> {
+    let requires = [(layer.kind == Kind::Skeleton).then(|| "skeleton".into()), has_curves.then(|| "curves".into())];
+    let requires = requires.into_iter().flatten().collect();
     let description = Description { layer: layer.clone(), requires };
     serde_json::to_vec(&description).expect("a description is plain data")
 }
@@ -89,7 +90,8 @@ pub(super) fn read_description(json: &[u8]) -> Result<Layer> {
     if let Some(name) = requires.iter().find(|name| !KNOWN_EXTENSIONS.contains(&name.as_str())) {
         return Err(Error::bad(format!("the file requires the extension {name:?}")).remedy("use a newer rayfold"));
     }
-    let Description { layer, .. } = serde_json::from_slice(json).map_err(malformed)?;
+    let Description { mut layer, .. } = serde_json::from_slice(json).map_err(malformed)?;
+    layer.may_curve = layer.kind == Kind::Polygons && requires.iter().any(|name| name == "curves");
     match (layer.kind, layer.skeleton_of, layer.layout) {
         (Kind::Skeleton, Some(Kind::Polygons | Kind::Mesh), Layout::Chained)
         | (Kind::Polygons | Kind::Mesh, None, _) => Ok(layer),

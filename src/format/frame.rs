@@ -50,9 +50,12 @@ pub(super) mod id {
     pub const RECORD_FEATURES: u16 = 13;
     pub const RECORD_FLAGS: u16 = 14;
     pub const SOURCES: u16 = 15;
+    pub const BENDS: u16 = 16;
     pub const X: u16 = 32;
     pub const Y: u16 = 33;
     pub const Z: u16 = 34;
+    /// The five columns of a ray's curve.
+    pub const CURVES: u16 = 38;
     /// Each table of a skeleton has two: its values, and where its features end.
     pub const FLOAT_TABLES: u16 = 64;
     pub const NUMBER_TABLES: u16 = 80;

@@ -74,6 +74,9 @@ pub(crate) struct Layer {
     /// For skeletons: the kind of their source.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub skeleton_of: Option<Kind>,
+    /// If not, no edge is a curve. Only a `.rays` file or a spool knows that some are.
+    #[serde(skip)]
+    pub may_curve: bool,
     #[serde(skip, default = "no_columns")]
     pub schema: SchemaRef,
 }
@@ -91,6 +94,7 @@ impl Layer {
             crs: None,
             units: None,
             cancels: false,
+            may_curve: false,
             skeleton_of: None,
             schema: no_columns(),
         }

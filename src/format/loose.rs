@@ -1,6 +1,7 @@
 //! Blocks of loose rays and wedges, and how chained blocks give theirs.
 
 use super::{Block, Column, Geometry};
+use crate::geom::curve::Curve;
 use crate::geom::ray::{Ray, Wedge};
 
 /// Rays in no order.
@@ -8,6 +9,8 @@ use crate::geom::ray::{Ray, Wedge};
 pub(crate) struct RayBlock {
     /// Position, direction and origin, an axis each.
     pub numbers: [Column<f64>; 6],
+    /// If some are curved: x and y of the middle vertex and of the other end, and the bend, which is 0 for the rest.
+    pub curves: Option<Box<[Column<f64>; 5]>>,
     /// 1 where the edge starts, 0 where it ends.
     pub starts: Column<u8>,
     /// Counted from the block's first feature.
@@ -26,23 +29,47 @@ pub(crate) struct WedgeBlock {
 }
 
 impl RayBlock {
-    pub fn new(rays: &[Ray], first_feature: u64) -> Self {
+    pub fn new(rays: &[Ray], curves: &[(usize, Curve)], first_feature: u64) -> Self {
         let number = |ray: &Ray, at: usize| [ray.position, ray.direction, ray.origin][at / 2][at % 2];
+        let column = |number: usize| {
+            let mut values = vec![0.0; rays.len()];
+            for &(at, Curve { points: [from, middle, to], bend, .. }) in curves {
+                values[at] = [middle, if rays[at].starts { to } else { from }, [bend; 2]][number / 2][number % 2];
+            }
+            values.into()
+        };
         Self {
             numbers: std::array::from_fn(|at| rays.iter().map(|ray| number(ray, at)).collect()),
+            curves: (!curves.is_empty()).then(|| std::array::from_fn(column).into()),
             starts: rays.iter().map(|ray| u8::from(ray.starts)).collect(),
             features: rays.iter().map(|ray| (ray.feature - first_feature) as u32).collect(),
         }
     }
 
-    pub fn rays(&self, first_feature: u64) -> impl Iterator<Item = Ray> {
+    pub fn columns(&self) -> impl Iterator<Item = &Column<f64>> {
+        self.numbers.iter().chain(self.curves.iter().flat_map(|curves| curves.iter()))
+    }
+
+    #[cold]
+    fn curve(columns: &[Column<f64>; 5], at: usize, ray: &Ray) -> Option<Curve> {
+        let [x, y, far_x, far_y, bend] = columns.each_ref().map(|column| column[at]);
+        let points =
+            if ray.starts { [ray.position, [x, y], [far_x, far_y]] } else { [[far_x, far_y], [x, y], ray.position] };
+        let curve = Curve::new(points, bend).filter(|_| bend != 0.0)?;
+        // Only the ray's direction tells which way a whole circle runs.
+        let is_backward =
+            curve.is_closed() && curve.along[0] * ray.direction[0] + curve.along[1] * ray.direction[1] > 0.0;
+        Some(if is_backward { curve.reversed() } else { curve })
+    }
+
+    #[inline]
+    pub fn rays(&self, first_feature: u64) -> impl Iterator<Item = (Ray, Option<Curve>)> {
         let [x, y, ux, uy, ox, oy] = self.numbers.each_ref().map(|column| &column[..]);
-        self.features.iter().zip(self.starts.iter()).enumerate().map(move |(at, (&feature, &starts))| Ray {
-            feature: first_feature + u64::from(feature),
-            position: [x[at], y[at]],
-            direction: [ux[at], uy[at]],
-            starts: starts != 0,
-            origin: [ox[at], oy[at]],
+        self.features.iter().zip(self.starts.iter()).enumerate().map(move |(at, (&feature, &starts))| {
+            let (position, direction, origin) = ([x[at], y[at]], [ux[at], uy[at]], [ox[at], oy[at]]);
+            let ray =
+                Ray { feature: first_feature + u64::from(feature), position, direction, starts: starts != 0, origin };
+            (ray, self.curves.as_ref().and_then(|columns| Self::curve(columns, at, &ray)))
         })
     }
 }
@@ -70,17 +97,24 @@ impl WedgeBlock {
 }
 
 impl Block {
-    /// Visits the rays of a block of polygons, whatever its layout.
-    pub fn for_each_ray(&self, mut each: impl FnMut(Ray)) {
+    /// Visits the rays of a block of polygons, whatever its layout. A curve runs with the inside on its left.
+    #[inline]
+    pub fn for_each_ray(&self, mut each: impl FnMut(Ray, Option<&Curve>)) {
         match &self.geometry {
-            Geometry::Rays(rays) => rays.rays(self.first_feature).for_each(each),
+            Geometry::Rays(rays) => rays.rays(self.first_feature).for_each(|(ray, curve)| each(ray, curve.as_ref())),
             Geometry::Rings(rings) => {
                 for (feature, number) in (0..self.features.len()).zip(self.first_feature..) {
                     for ring in rings.rings(feature) {
-                        for at in 1..ring.x.len() {
-                            let ends = if ring.is_reversed() { [at, at - 1] } else { [at - 1, at] };
-                            let [from, to] = ends.map(|end| [ring.x[end], ring.y[end]]);
-                            Ray::of_edge(number, from, to, ring.anchor).into_iter().flatten().for_each(&mut each);
+                        for side in ring.sides() {
+                            let [from, to] =
+                                if ring.is_reversed() { [side.edge()[1], side.edge()[0]] } else { side.edge() };
+                            let curve =
+                                side.curve.map(|(curve, _)| if ring.is_reversed() { curve.reversed() } else { curve });
+                            let rays = match &curve {
+                                Some(curve) => Some(Ray::of_curve(number, curve, ring.anchor)),
+                                None => Ray::of_edge(number, from, to, ring.anchor),
+                            };
+                            rays.into_iter().flatten().for_each(|ray| each(ray, curve.as_ref()));
                         }
                     }
                 }

@@ -17,7 +17,9 @@ mod salvage;
 mod skeleton;
 mod writer;
 
-pub(crate) use block::{Block, Cut, FaceBlock, Geometry, Part, RingBlock, RingView, feature_flag, limit, ring_flag};
+pub(crate) use block::{
+    Block, Cut, FaceBlock, Geometry, Part, RingBlock, RingView, Side, feature_flag, limit, ring_flag,
+};
 pub use codec::Compression;
 pub(crate) use column::Column;
 pub(crate) use decode::{decode_attributes, decode_geometry, decode_spooled};

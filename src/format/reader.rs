@@ -113,12 +113,13 @@ impl RaysFile {
             records: entry.records.into(),
             faces: entry.faces.into(),
             bounds: Bounds { min: entry.min, max: entry.max },
+            has_curves: false,
         }
     }
 
     /// What the file holds, from its directory alone.
     pub fn census(&self) -> Census {
-        let mut census = Census::default();
+        let mut census = Census { has_curves: self.layer.may_curve, ..Census::default() };
         self.entries.iter().filter(|entry| is_geometry(entry)).for_each(|entry| census.add(&Self::census_of(entry)));
         census
     }

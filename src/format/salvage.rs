@@ -93,7 +93,9 @@ impl Wreck {
         }
         // No file has room for more features than this, whatever an intact header says.
         wreck.features = wreck.features.min(size.saturating_mul(limit::FEATURES as u64));
+        let has_footer = layer.is_some();
         wreck.layer = layer.or(described).map_or_else(|| guess_layer(&all), Ok)?;
+        wreck.layer.may_curve |= !has_footer && wreck.layer.kind == Kind::Polygons;
         wreck.sort_out(&all);
         Ok(wreck)
     }

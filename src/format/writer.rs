@@ -35,6 +35,7 @@ pub(crate) struct RaysWriter {
     compression: Compression,
     entries: Vec<EntryV1>,
     features: u64,
+    has_curves: bool,
     /// Attribute frames and their lengths, held back until the columns' types are known.
     held_back: Option<(Spool, Vec<usize>)>,
 }
@@ -50,8 +51,8 @@ impl RaysWriter {
     ) -> Result<Self> {
         output.put(&footer::header())?;
         let held_back = (!settled).then(|| (Spool::new(context), Vec::new()));
-        let mut writer = Self { output, compression, entries: Vec::new(), features: 0, held_back };
-        let description = footer::describe(layer);
+        let mut writer = Self { output, compression, entries: Vec::new(), features: 0, has_curves: false, held_back };
+        let description = footer::describe(layer, false);
         let mut frame = FrameWriter::new(Compression::None);
         frame.bytes(id::BYTES, &description)?;
         writer.put(&frame.finish(kind::LAYER, 0, 0, 0)?, &Census::default())?;
@@ -66,6 +67,7 @@ impl RaysWriter {
             header.seal(frame);
         }
         self.features += block.census.features;
+        self.has_curves |= block.census.has_curves;
         self.put(&block.geometry, &block.census)?;
         match (block.attributes, &mut self.held_back) {
             (Some(frame), Some((spool, lengths))) => {
@@ -118,8 +120,12 @@ impl RaysWriter {
     pub fn finish(mut self, context: &Context, layer: &Layer) -> Result<()> {
         self.put_held_back(context, layer)?;
         let schema = if layer.schema.fields().is_empty() { Vec::new() } else { to_ipc(&layer.schema, None)? };
-        let footer =
-            FooterV1 { features: self.features, blocks: self.entries, description: footer::describe(layer), schema };
+        let footer = FooterV1 {
+            features: self.features,
+            blocks: self.entries,
+            description: footer::describe(layer, self.has_curves),
+            schema,
+        };
         self.output.put(&footer::ending(&footer, self.output.position())?)?;
         self.output.commit()
     }

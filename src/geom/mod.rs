@@ -2,7 +2,9 @@
 
 pub(crate) mod big;
 pub(crate) mod bounds;
+pub(crate) mod circle;
 pub(crate) mod cross_functions;
+pub(crate) mod curve;
 pub(crate) mod distance;
 pub(crate) mod double;
 pub(crate) mod ellipsoid;

@@ -1,5 +1,6 @@
 //! Franklin's records: the ray of a polygon and the wedge of a polyhedron.
 
+use super::curve::Curve;
 use super::vector::{Vector, cross, length, loop_normal, sub, unit};
 
 /// One end of one edge of a polygon.
@@ -25,6 +26,14 @@ impl Ray {
     /// 1 at the start of an edge, -1 at its end.
     pub fn sign(&self) -> f64 {
         if self.starts { 1.0 } else { -1.0 }
+    }
+
+    /// Both rays of a curve, along its tangents.
+    pub(crate) fn of_curve(feature: u64, curve: &Curve, origin: [f64; 2]) -> [Self; 2] {
+        [(0, -1.0), (2, 1.0)].map(|(end, s)| {
+            let direction = unit(curve.velocity(s)).unwrap_or([1.0, 0.0]);
+            Self { feature, position: curve.points[end], direction, starts: end == 0, origin }
+        })
     }
 
     /// Both rays of an edge. An edge of no length has none.

@@ -6,6 +6,7 @@
 //!
 //! A feature covers a point if a path from there to far away crosses its rings an odd number of times.
 
+mod arcs;
 mod cell;
 mod divide;
 mod items;
@@ -14,6 +15,7 @@ mod partition;
 mod raster;
 mod tree;
 
+pub(crate) use arcs::{SharedStandIns, straightened, straightened_for_points};
 pub(crate) use cell::{Cell, Rectangle, cancel_pairs};
 pub(crate) use items::{Chain, EDGES, Entry, Item, Role, SECOND_LAYER, Triangle};
 pub(crate) use load::{ChainLoader, Closure, Loaded, check_size, load_triangles};

@@ -112,6 +112,25 @@ impl<'a> Shape<'a> {
         self.flags() & feature_flag::LINES != 0
     }
 
+    pub fn is_curved(&self) -> bool {
+        self.flags() & feature_flag::CURVED != 0
+    }
+
+    pub fn bend(&self, vertex: u64) -> Result<f64> {
+        match self {
+            Self::InBlock { rings, feature, .. } => {
+                Ok(rings.bends.get(Self::span_in(rings, *feature).start + vertex as usize).copied().unwrap_or(0.0))
+            }
+            Self::Gathered(Gatherer { bends, .. }) => {
+                if vertex < bends.len() {
+                    bends.get(vertex)
+                } else {
+                    Ok(0.0)
+                }
+            }
+        }
+    }
+
     pub fn has_z(&self) -> bool {
         self.flags() & feature_flag::HAS_Z != 0
     }
@@ -223,11 +242,13 @@ impl<'a> Shape<'a> {
         match self {
             Self::InBlock { rings, feature, .. } => {
                 let span = Self::span_in(rings, *feature);
-                Bounds::of_columns(
+                let mut bounds = Bounds::of_columns(
                     &rings.x[span.clone()],
                     &rings.y[span.clone()],
                     if self.has_z() { &rings.z[span] } else { &[] },
-                )
+                );
+                rings.rings(*feature).take_while(|_| self.is_curved()).for_each(|ring| ring.add_curves_to(&mut bounds));
+                bounds
             }
             Self::Gathered(gathered) => gathered.bounds,
         }
@@ -237,6 +258,8 @@ impl<'a> Shape<'a> {
 /// Joins the parts of a feature, in scratch files if need be.
 pub(super) struct Gatherer {
     axes: [SpillVec<f64>; 3],
+    /// May be shorter: the rest is zero.
+    bends: SpillVec<f64>,
     /// Each ring's end and flags.
     rings: SpillVec<[u64; 2]>,
     flags: u8,
@@ -248,7 +271,14 @@ impl Gatherer {
     pub fn new(context: &Context) -> Self {
         let each = context.share(Share::Operation) / 8;
         let axes = std::array::from_fn(|_| SpillVec::new(context, each));
-        Self { axes, rings: SpillVec::new(context, each), flags: 0, shells: 0, bounds: Bounds::default() }
+        Self {
+            axes,
+            bends: SpillVec::new(context, each),
+            rings: SpillVec::new(context, each),
+            flags: 0,
+            shells: 0,
+            bounds: Bounds::default(),
+        }
     }
 
     /// Adds a part, and returns the feature if that was its last.
@@ -257,10 +287,16 @@ impl Gatherer {
         if !block.part.continued {
             self.axes.iter_mut().for_each(|axis| axis.truncate(0));
             self.rings.truncate(0);
+            self.bends.truncate(0);
             (self.flags, self.shells, self.bounds) = (block.features[0], 0, Bounds::default());
         }
         let axes = if self.flags & feature_flag::HAS_Z != 0 { 3 } else { 2 };
         for ring in rings.rings(0) {
+            if let Some(bends) = ring.bends.get(ring.new_vertices()) {
+                self.bends.pad_to(self.axes[0].len())?;
+                self.bends.extend(bends)?;
+                ring.add_curves_to(&mut self.bounds);
+            }
             for (axis, values) in self.axes.iter_mut().zip([ring.x, ring.y, ring.z]).take(axes) {
                 axis.extend(values.get(ring.new_vertices()).unwrap_or(&[]))?;
             }

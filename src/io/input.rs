@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::text::Encoding;
 use super::{
-    Axes, FileName, Format, Reading, Source, Stream, csv, detect, flatgeobuf, geojson, geopackage, grid, mesh, parquet,
-    rays, shapefile, wellknown,
+    Axes, Emit, FileName, Format, Reading, Source, Stream, csv, detect, flatgeobuf, geojson, geopackage, grid, mesh,
+    parquet, rays, shapefile, wellknown,
 };
 use crate::error::{Error, Result, refuse};
 use crate::format::attributes::Unifier;
-use crate::format::{Column, Crs, Geometry, Kind, Layer, Layout, Wreck};
+use crate::format::{Block, Column, Crs, Geometry, Kind, Layer, Layout, Wreck, feature_flag};
 use crate::pipeline::{Context, is_standard_stream};
 
 /// What to read: one file, or several that follow one another as a single layer.
@@ -101,6 +101,23 @@ impl Input {
         Ok((self.welded(source)?, wreck))
     }
 
+    /// Passes on each line of a text file that is not blank, trimmed and with its number.
+    pub(crate) fn for_each_line(
+        &self,
+        context: &Context,
+        mut each: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let reading = self.reading(context, &self.paths[0], false)?;
+        let read = |stream| {
+            let mut scanner = super::text::scanner(&reading, stream)?;
+            while scanner.skip_space()?.is_some() {
+                each(scanner.line(), scanner.rest_of_line()?.trim_ascii())?;
+            }
+            Ok(())
+        };
+        Stream::open(context, &reading.path).and_then(read).map_err(|error| error.in_file(self.name()))
+    }
+
     fn welded(&self, source: Source) -> Result<Source> {
         match self.weld {
             Some(distance) => mesh::weld(source.chained(self.name())?, distance),
@@ -136,7 +153,10 @@ impl Input {
         let detect = || detect::format(&mut stream, &FileName::of(&reading.path), reading.axes.is_some());
         let format = self.format.map_or_else(detect, Ok);
         let (source, more) = format.and_then(|format| open(stream, format)).map_err(&explain)?;
+        let may_curve = source.layer.may_curve && source.layer.kind == Kind::Polygons && reading.axes.is_none();
+        let source = if may_curve || reading.axes.is_some() { source } else { source.map(1, refuse_curves) };
         let assign = move |layer: &mut Layer| {
+            layer.may_curve = may_curve;
             layer.crs = crs.clone().or(layer.crs.take());
             Ok(())
         };
@@ -146,6 +166,7 @@ impl Input {
     /// Later files are opened when their turn comes, so there may be any number of them.
     fn concatenate(self, first: Source, with_attributes: bool) -> Source {
         let (context, mut joined) = (first.context.clone(), first.layer.clone());
+        joined.may_curve = joined.kind == Kind::Polygons && joined.layout == Layout::Chained || joined.may_curve;
         (joined.name, joined.schema) = (None, Layer::new(joined.kind).schema);
         Source::new(&context.clone(), joined, false, move |feed, joined| {
             let (mut first, mut records, mut columns) = (Some(first), 0, Unifier::default());
@@ -179,6 +200,16 @@ impl Input {
     }
 }
 
+/// Operations rely on what a layer says of itself.
+fn refuse_curves(block: Block, emit: &mut Emit<'_>) -> Result<()> {
+    let has_rays = matches!(&block.geometry, Geometry::Rays(rays) if rays.curves.is_some());
+    if has_rays || block.features.iter().fold(0, |all, flags| all | flags) & feature_flag::CURVED != 0 {
+        return Err(Error::bad("it has curved edges, although it declares only straight ones")
+            .remedy("correct its geometry type"));
+    }
+    emit(block)
+}
+
 fn name_of(path: &Path) -> String {
     if is_standard_stream(path) { "standard input".into() } else { path.to_string_lossy().into() }
 }
@@ -186,6 +217,7 @@ fn name_of(path: &Path) -> String {
 fn check_same_shape(joined: &Layer, next: &Layer) -> Result<()> {
     let describe = |layer: &Layer| match (layer.kind, layer.layout) {
         (Kind::Polygons, Layout::Chained) => "polygons",
+        (Kind::Polygons, Layout::Loose) if layer.may_curve => "loose rays with curves",
         (Kind::Polygons, Layout::Loose) => "loose rays",
         (Kind::Mesh, Layout::Chained) => "a mesh",
         (Kind::Mesh, Layout::Loose) => "loose wedges",

@@ -126,6 +126,11 @@ fn coordinate(column: &ColumnView<'_>, row: usize, axis: usize) -> Result<f64> {
 }
 
 impl PointReader {
+    /// The same, but it reports nothing.
+    pub fn silent(&self) -> Self {
+        Self { context: self.context.silent(), name: self.name.clone(), columns: self.columns.clone(), ..*self }
+    }
+
     /// The columns of coordinates, if all their values are finite 64-bit floats.
     fn plain_columns<'a>(&self, block: &'a Block) -> Option<Vec<&'a [f64]>> {
         let batch = block.attributes.as_ref().filter(|_| !block.part.continues)?;

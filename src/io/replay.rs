@@ -55,13 +55,18 @@ impl BlockSpool {
             let frames = [encode_geometry(&block, Compression::None)?, attributes.transpose()?.unwrap_or_default()];
             Ok((frames, Census::of(&block), seen))
         };
-        let layer = source.run(3, encode, |(frames, of_block, seen)| {
+        let mut layer = source.run(3, encode, |(frames, of_block, seen)| {
             census.add(&of_block);
             lengths.push(frames.each_ref().map(Vec::len));
             frames.iter().try_for_each(|frame| spool.put(frame))?;
             watch(seen)
         })?;
+        layer.may_curve = census.has_curves;
         Ok(Self { context, layer, census, was_settled, spool, lengths })
+    }
+
+    pub fn context(&self) -> &Context {
+        &self.context
     }
 
     fn for_each_frame(&self, mut each: impl FnMut(Frames) -> Result<()>) -> Result<()> {

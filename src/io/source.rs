@@ -44,10 +44,10 @@ impl Feed<'_> {
 
     pub fn block(&mut self, block: Block) -> Result<()> {
         let geometry = match &block.geometry {
-            Geometry::Rings(rings) => 8 * (2 * rings.x.len() + rings.z.len()),
+            Geometry::Rings(rings) => 8 * (2 * rings.x.len() + rings.z.len() + rings.bends.len()),
             Geometry::Faces(faces) => 28 * faces.x.len() + 4 * faces.corners.len(),
             Geometry::Heights(window) => 72 * window.heights.len(),
-            Geometry::Rays(rays) => 53 * rays.features.len(),
+            Geometry::Rays(rays) => (5 + 8 * rays.columns().count()) * rays.features.len(),
             Geometry::Wedges(wedges) => 125 * wedges.features.len(),
             Geometry::Skeleton(tables) => {
                 let floats: usize = tables.floats.iter().map(|table| 8 * table.values.len()).sum();

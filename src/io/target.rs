@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{
-    FileName, Format, Source, Wrapper, csv, flatgeobuf, geojson, geopackage, mesh, parquet, rays, shapefile, wellknown,
+    FileName, Flatten, Format, Source, Wrapper, csv, flatgeobuf, geojson, geopackage, mesh, parquet, rays, shapefile,
+    wellknown,
 };
 use crate::error::{Error, Result};
 use crate::format::attributes::ColumnType;
@@ -174,6 +175,13 @@ impl Target {
             (Kind::Skeleton, Some(Kind::Mesh)) => source.sheets()?,
             (Kind::Skeleton, Some(_)) => source.settle()?.spokes(),
             _ => source,
+        };
+        let source = match self.format {
+            Format::Rays => source,
+            Format::Wkt | Format::Csv | Format::GeoPackage | Format::FlatGeobuf => {
+                source.flattened(Flatten::AllButCircles)?
+            }
+            _ => source.flattened(Flatten::All)?,
         };
         let features = Arc::new(AtomicU64::new(0));
         let counter = features.clone();

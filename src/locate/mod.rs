@@ -4,22 +4,26 @@
 //! cells, and the answers sorted back. The rows are the same either way.
 
 mod answer;
+mod bands;
 mod meshes;
 mod polygons;
 mod search;
+mod signatures;
 mod table;
 
 use std::path::PathBuf;
 
 use answer::Zones;
+pub use bands::{ApproximatePolygon, SignatureLocation};
 use meshes::{Solids, Terrain};
 use polygons::Polygons;
 use search::Search;
+pub use signatures::{LocatedSignatures, locate_signatures};
 use table::{Results, Shaper};
 
 use crate::error::{Error, Result};
 use crate::format::Kind;
-use crate::grid::{Cell, ChainLoader, Closure, Loaded, load_triangles};
+use crate::grid::{Cell, ChainLoader, Closure, Loaded, load_triangles, straightened_for_points};
 use crate::io::{
     Axes, Format, Input, KeptColumns, PointReader, Source, TableEncoder, Target, check_one_standard_input,
     check_same_reference,
@@ -93,6 +97,7 @@ pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: 
     let is_mesh = source.layer.kind == Kind::Mesh;
     let axes = Axes { names: [&options.x, &options.y, &options.z].map(Clone::clone), wants_z: is_mesh };
     let (queries, reader) = points.open_points(&context, &axes, keeps && !options.count)?;
+    let [source, queries] = straightened_for_points(source, queries, &reader, options.tolerance)?;
     let of_points = if options.count { &arrow_schema::Schema::empty() } else { &*queries.layer.schema };
     let kept = KeptColumns::choose(&options.keep, ["zone", "point"], [&source.layer.schema, of_points])?;
     let mut job = Job {

@@ -39,7 +39,7 @@ pub fn fold_rays<T: Default + Send>(
     add: impl Fn(&mut T, &Ray) + Sync,
     merge: impl FnMut(&mut T, T),
 ) -> Result<Folded<T>> {
-    fold(input, settings, Kind::Polygons, |sum, block| block.for_each_ray(|ray| add(sum, &ray)), merge)
+    fold(input, settings, Kind::Polygons, |sum, block| block.for_each_ray(|ray, _| add(sum, &ray)), merge)
 }
 
 /// Folds the wedges of a layer of meshes, as [`fold_rays`] does rays.
@@ -74,7 +74,7 @@ fn fold<T: Default + Send>(
     if source.layer.kind != kind {
         return Err(Error::usage(format!("the input holds {}, not {kind}", source.layer.kind)).in_file(input.name()));
     }
-    let mut value = T::default();
+    let (source, mut value) = (source.flattened(crate::io::Flatten::All)?, T::default());
     let work = |block: Block| {
         let mut sum = T::default();
         add(&mut sum, &block);

@@ -28,7 +28,7 @@ use table::{Results, Shaper};
 
 use crate::error::{Error, Result};
 use crate::format::{Kind, Layer, Layout};
-use crate::io::{Format, Input, Source, TableEncoder, Target, figure_of};
+use crate::io::{Flatten, Format, Input, Source, TableEncoder, Target, figure_of};
 use crate::pipeline::{Context, Settings};
 
 /// What [`measure`] gives besides the totals.
@@ -68,7 +68,7 @@ pub fn measure(input: &Input, options: &MeasureOptions, settings: &Settings) -> 
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let needs_attributes = !options.keep.is_empty() || !options.by.is_empty();
     let (source, _) = input.open(&context, needs_attributes)?;
-    let source = if options.geodesic { source.chained(input.name())? } else { source };
+    let source = if options.geodesic { source.chained(input.name())?.flattened(Flatten::All)? } else { source };
     let source = if needs_attributes { source.settle()? } else { source };
     let job = Job { context: context.clone(), options, table, name: input.name() };
     let is_loose = source.layer.layout == Layout::Loose;

@@ -5,7 +5,8 @@ use super::results::PolygonMeasures;
 use super::ring_kernel::{SCALES, Terms, edge_terms, ring_terms};
 use super::sums::{Mover, Powers, Sums, Total};
 use crate::error::{Error, Result};
-use crate::format::{Block, Geometry, RingBlock, ring_flag};
+use crate::format::{Block, Geometry, RingBlock, RingView, ring_flag};
+use crate::geom::curve::{Curve, between, curves_of, norm};
 use crate::geom::ray::Ray;
 use crate::geom::simd;
 use crate::geom::vector::Vector;
@@ -60,12 +61,17 @@ impl Planar {
     fn visit_rings(&self, first_feature: u64, rings: &RingBlock, mut each: impl FnMut(u64, PlaneSums)) {
         let (terms, x, y) = (ring_terms(simd::chosen(), rings), &rings.x[..], &rings.y[..]);
         if let Some(cut) = rings.cut {
-            return each(first_feature, sums_of(terms[0], cut.anchor));
+            let mut sums = sums_of(terms[0], cut.anchor);
+            add_curves(&mut sums, &rings.ring(0));
+            return each(first_feature, sums);
         }
         let (ends, flags) = (&rings.ring_ends[..], &rings.ring_flags[..]);
         let of_ring = |ring: usize| {
             let first = ring.checked_sub(1).map_or(0, |before| ends[before] as usize);
             let mut sums = sums_of(terms[ring], [x[first], y[first]]);
+            if !rings.bends.is_empty() {
+                add_curves(&mut sums, &rings.ring(ring));
+            }
             self.close_ring(&mut sums, flags[ring] & ring_flag::HOLE != 0);
             sums
         };
@@ -83,6 +89,35 @@ impl Planar {
             }
         }
     }
+}
+
+/// Adds some times what a curve has beyond its chord.
+fn add_beyond_chord(sums: &mut PlaneSums, curve: &Curve, times: f64) {
+    let moments = curve.moments([sums.origin[0], sums.origin[1]]);
+    (0..MOMENTS).for_each(|at| sums.values[at] += times * moments[at]);
+    sums.values[PERIMETER] += times * (curve.length() - norm(between(curve.points[0], curve.points[2])));
+}
+
+/// Mends the sums of a ring whose curves were each taken for two straight edges.
+#[cold]
+fn add_curves(sums: &mut PlaneSums, ring: &RingView<'_>) {
+    for (_, curve) in curves_of(ring.x, ring.y, ring.bends) {
+        let [from, middle, to] = curve.points.map(|point| between(ring.anchor, point));
+        for (start, end, sign) in [(from, to, 1.0), (from, middle, -1.0), (middle, to, -1.0)] {
+            let terms = edge_terms(start[0], start[1], end[0], end[1]);
+            (0..MOMENTS).for_each(|at| sums.values[at] += sign * terms[at] / SCALES[at]);
+            sums.values[PERIMETER] += sign * norm(between(start, end));
+        }
+        add_beyond_chord(sums, &curve, 1.0);
+    }
+}
+
+/// Each ray of a curve has a ray of its chord, and half of the rest.
+#[cold]
+fn add_curved_ray(sums: &mut PlaneSums, ray: &Ray, curve: &Curve) {
+    let direction = crate::geom::vector::unit(between(curve.points[0], curve.points[2])).unwrap_or([1.0, 0.0]);
+    add_ray(sums, &Ray { direction, ..*ray });
+    add_beyond_chord(sums, curve, 0.5);
 }
 
 /// The functionals of one ray: the moments of the triangle that its vertex makes with the origin and
@@ -108,14 +143,18 @@ impl Measurer<WIDTH> for Planar {
             return Ok(());
         }
         let mut run: Option<(u64, PlaneSums)> = None;
-        block.for_each_ray(|ray| {
+        block.for_each_ray(|ray, curve| {
             let origin = [ray.origin[0], ray.origin[1], 0.0];
             if let Some((feature, sums)) =
                 run.take_if(|(feature, sums)| (*feature, sums.origin) != (ray.feature, origin))
             {
                 each(feature, sums);
             }
-            add_ray(&mut run.get_or_insert((ray.feature, Sums { origin, ..Sums::default() })).1, &ray);
+            let (_, sums) = run.get_or_insert((ray.feature, Sums { origin, ..Sums::default() }));
+            match curve {
+                Some(curve) => add_curved_ray(sums, &ray, curve),
+                None => add_ray(sums, &ray),
+            }
         });
         run.into_iter().for_each(|(feature, sums)| each(feature, sums));
         Ok(())

@@ -47,6 +47,9 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Context {
     pub fn new(settings: &Settings, output: Option<&Path>) -> Result<Self> {
+        if settings.flatten.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance.is_finite())) {
+            return Err(Error::usage("--flatten must be a finite distance above 0"));
+        }
         if settings.memory < LEAST_MEMORY {
             return Err(Error::usage(format!("a memory budget of {} bytes is too small", settings.memory))
                 .remedy("give --memory at least 128M"));

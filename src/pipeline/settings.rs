@@ -19,6 +19,9 @@ pub struct Settings {
     pub overwrite: bool,
     /// Count and report bad records, and go on without them.
     pub skip_bad: bool,
+    /// How far straight edges may be from the curves that they replace, where curves cannot be kept. By default
+    /// 0.001, or 1e-8 in a geographic CRS. If it is set, [`convert`](crate::convert) flattens all curves.
+    pub flatten: Option<f64>,
     /// Stops the run from another thread.
     pub cancel: Cancel,
     /// Called now and then, from any thread.
@@ -33,6 +36,7 @@ impl Default for Settings {
             temp_dir: None,
             overwrite: false,
             skip_bad: false,
+            flatten: None,
             cancel: Cancel::default(),
             progress: None,
         }

@@ -17,7 +17,7 @@ use request::Request;
 
 use crate::error::{Error, Result};
 use crate::format::{Compression, Kind};
-use crate::io::{Format, Input, Target};
+use crate::io::{Flatten, Format, Input, Target};
 use crate::pipeline::{Context, Report, Settings};
 
 /// How [`skeleton`] works, and how its result is written.
@@ -133,7 +133,7 @@ pub fn skeleton(
     input.protect(&context);
     let target = Target::for_layer(&context, output.as_ref(), options.format, options.compression)?;
     target.check_chained(Kind::Skeleton)?;
-    let source = input.open_chained(&context, true)?;
+    let source = input.open_chained(&context, true)?.flattened(Flatten::All)?;
     let mut request =
         Request::new(&source, &target, input.name(), Vec::new(), options.mitre_limit, options.queue_memory)?;
     let (totals, explain) = (request.totals.clone(), |error: Error| error.in_file(input.name()));
@@ -181,7 +181,7 @@ pub fn offset(
     let context = Context::new(settings, Some(output.as_ref()))?;
     input.protect(&context);
     let target = Target::for_layer(&context, output.as_ref(), options.format, options.compression)?;
-    let source = input.open_chained(&context, true)?;
+    let source = input.open_chained(&context, true)?.flattened(Flatten::All)?;
     let (is_stored, kind) =
         (source.layer.kind == Kind::Skeleton, source.layer.skeleton_of.unwrap_or(source.layer.kind));
     target.check_chained(kind)?;

@@ -183,9 +183,9 @@ fn claims_beyond_the_limits_are_refused_at_once() {
 }
 
 #[test]
-fn curved_edges_are_refused_by_name() {
-    let folder = Folder::with("c.wkt", "CURVEPOLYGON (COMPOUNDCURVE ((0 0, 2 0), CIRCULARSTRING (2 0, 1 1, 0 0)))");
-    folder.fails("measure c.wkt", 3, &["CIRCULARSTRING"]);
+fn a_string_of_arcs_needs_an_odd_number_of_points() {
+    let folder = Folder::with("c.wkt", "CURVEPOLYGON (COMPOUNDCURVE ((0 0, 2 0), CIRCULARSTRING (2 0, 0 0)))");
+    folder.fails("measure c.wkt", 3, &["odd number", "has 2"]);
     folder
         .write("s.wkt", "MULTISURFACE (CURVEPOLYGON (COMPOUNDCURVE ((0 0, 2 0), (2 0, 2 1, 0 0))), ((5 5, 6 5, 6 7)))");
     assert_eq!(

@@ -15,7 +15,10 @@ fn all_nine_answers_match_a_search_of_the_faces() {
     let folder = Folder::with("mesh.obj", points + &lines.concat());
     let mesh = Topology::build(&Input::new(folder.path("mesh.obj")), &Default::default()).unwrap();
 
-    let sides = |face: usize| (0..faces[face].len()).map(move |at| BTreeSet::from([faces[face][at], faces[face][(at + 1) % faces[face].len()]]));
+    let sides = |face: usize| {
+        (0..faces[face].len())
+            .map(move |at| BTreeSet::from([faces[face][at], faces[face][(at + 1) % faces[face].len()]]))
+    };
     let edges: Vec<_> = (0..mesh.edge_count()).map(|edge| BTreeSet::from(mesh.edge_vertices(edge).unwrap())).collect();
     assert_eq!(Vec::from_iter(BTreeSet::from_iter((0..6).flat_map(sides))), edges);
     let edges_of = |face: usize| sides(face).map(|side| edges.binary_search(&side).unwrap()).collect::<Vec<_>>();

@@ -7,7 +7,6 @@ use bytemuck::{Pod, Zeroable};
 use super::polygons::{Rings, flags_of};
 use crate::error::{Result, refuse};
 use crate::format::{Cut, Kind, Part, RingBlock, limit, ring_flag};
-use crate::geom::ring::swept_area;
 use crate::geom::vector::Vector;
 use crate::pipeline::{Context, Share};
 use crate::spill::SpillVec;
@@ -20,22 +19,22 @@ struct RingEnd {
 }
 
 pub(super) struct Giant {
-    /// x, y and z. The last may be shorter: the rest is zero.
-    axes: [SpillVec<f64>; 3],
+    /// x, y, z and bends. The last two may be shorter: the rest is zero.
+    axes: [SpillVec<f64>; 4],
     rings: SpillVec<RingEnd>,
 }
 
 impl Giant {
     pub fn new(context: &Context) -> Self {
         // Half of the share stays with the reader, for the record's own bytes.
-        let each = context.share(Share::Reader) / 8;
+        let each = context.share(Share::Reader) / 10;
         Self { axes: std::array::from_fn(|_| SpillVec::new(context, each)), rings: SpillVec::new(context, each) }
     }
 
     /// Copies the vertices and rings of `block` from the given ones on.
     pub fn take_tail(&mut self, block: &Rings, first_vertex: usize, first_ring: usize) -> Result<()> {
         let before = self.axes[0].len();
-        for (axis, column) in self.axes.iter_mut().zip([&block.x, &block.y, &block.z]) {
+        for (axis, column) in self.axes.iter_mut().zip([&block.x, &block.y, &block.z, &block.bends]) {
             if let Some(tail) = column.get(first_vertex..).filter(|tail| !tail.is_empty()) {
                 axis.pad_to(before)?;
                 axis.extend(tail)?;
@@ -52,8 +51,13 @@ impl Giant {
     }
 
     pub fn point(&self, vertex: u64) -> Result<Vector> {
-        let [x, y, z] = &self.axes;
+        let [x, y, z, _] = &self.axes;
         Ok([x.get(vertex)?, y.get(vertex)?, if vertex < z.len() { z.get(vertex)? } else { 0.0 }])
+    }
+
+    pub fn set_bend(&mut self, vertex: u64, bend: f64) -> Result<()> {
+        self.axes[3].pad_to(vertex)?;
+        self.axes[3].push(bend)
     }
 
     /// Keeps at most these many vertices and rings. Returns the rings that are left.
@@ -64,7 +68,7 @@ impl Giant {
     }
 
     fn read(&self, vertices: Range<u64>, into: &mut Rings) -> Result<()> {
-        let columns = self.axes.iter().zip([&mut into.x, &mut into.y, &mut into.z]);
+        let columns = self.axes.iter().zip([&mut into.x, &mut into.y, &mut into.z, &mut into.bends]);
         columns.filter(|(axis, _)| axis.len() > 0).try_for_each(|(axis, column)| axis.read(vertices.clone(), column))
     }
 
@@ -75,6 +79,9 @@ impl Giant {
             self.axes[2].pad_to(total)?
         } else {
             self.axes[2].truncate(0)
+        }
+        if self.axes[3].len() > 0 {
+            self.axes[3].pad_to(total)?;
         }
         let mut continued = false;
         let mut emit = |rings: Rings, cut: Option<Cut>, end: u64| {
@@ -110,16 +117,20 @@ impl Giant {
         emit: &mut impl FnMut(Rings, Option<Cut>, u64) -> Result<()>,
     ) -> Result<()> {
         let [x, y, _] = self.point(vertices.start)?;
-        let step = limit::VERTICES - 1;
-        let pieces =
-            || (vertices.start..vertices.end - 1).step_by(step).map(|at| at..vertices.end.min(at + step as u64 + 1));
-        let (mut area, mut piece) = (0.0, Rings::default());
-        for range in pieces() {
-            [&mut piece.x, &mut piece.y, &mut piece.z].into_iter().for_each(Vec::clear);
-            self.read(range, &mut piece)?;
-            area += swept_area(&piece.x, &piece.y, [x, y]);
+        let (mut pieces, mut start) = (Vec::new(), vertices.start);
+        while start < vertices.end - 1 {
+            let last = (vertices.end - 1).min(start + limit::VERTICES as u64 - 1);
+            // No curve is cut.
+            let last = last - u64::from(self.axes[3].len() > 0 && self.axes[3].get(last)? != 0.0);
+            pieces.push(std::mem::replace(&mut start, last)..last + 1);
         }
-        for range in pieces() {
+        let (mut area, mut piece) = (0.0, Rings::default());
+        for range in pieces.iter().cloned() {
+            [&mut piece.x, &mut piece.y, &mut piece.z, &mut piece.bends].into_iter().for_each(Vec::clear);
+            self.read(range, &mut piece)?;
+            area += piece.swept_area(0, [x, y]);
+        }
+        for range in pieces.iter().cloned() {
             let ends = vec![(range.end - range.start) as u32];
             let mut piece = Rings { ends, flags: vec![flags_of(is_hole, area)], ..Rings::default() };
             self.read(range.clone(), &mut piece)?;

@@ -54,7 +54,7 @@ impl LineBuilder {
             ring_ends,
             ring_flags: ring_flags.into(),
             feature_ends: feature_ends.into(),
-            cut: None,
+            ..RingBlock::default()
         };
         emit(Block { first_feature, features, part, geometry: Geometry::Rings(rings), attributes: None })
     }

@@ -11,12 +11,13 @@ use super::surfaces::faces_of_rings;
 use crate::error::{Error, Result, refuse};
 use crate::format::attributes::Rows;
 use crate::format::{Block, Geometry, Kind, Part, RingBlock, feature_flag, limit, ring_flag};
+use crate::geom::curve::swept_beyond;
 use crate::geom::ring::swept_area;
 use crate::geom::simd::first_not_finite;
 use crate::geom::vector::Vector;
 use crate::io::{Emit, Reading, Span};
 use crate::pipeline::{Context, Notice};
-use crate::plane::Outline;
+use crate::plane::{Outline, StandIns};
 
 const NOT_POLYGONS: Notice = Notice("features with points or lines, which are left out while their rows stay: {}");
 const PARTIAL_Z: Notice = Notice("features with a Z on only some vertices, whose others get a Z of 0: {}");
@@ -32,28 +33,40 @@ pub(super) struct Rings {
     pub y: Vec<f64>,
     /// May be shorter: the rest is zero.
     pub z: Vec<f64>,
+    /// Likewise.
+    pub bends: Vec<f64>,
     pub ends: Vec<u32>,
     pub flags: Vec<u8>,
 }
 
 impl Rings {
     fn truncate(&mut self, vertices: usize, rings: usize) {
-        [&mut self.x, &mut self.y, &mut self.z].into_iter().for_each(|column| column.truncate(vertices));
+        [&mut self.x, &mut self.y, &mut self.z, &mut self.bends]
+            .into_iter()
+            .for_each(|column| column.truncate(vertices));
         self.ends.truncate(rings);
         self.flags.truncate(rings);
+    }
+
+    /// Twice the area that the vertices from `start` on sweep.
+    pub fn swept_area(&self, start: usize, anchor: [f64; 2]) -> f64 {
+        let (x, y) = (&self.x[start..], &self.y[start..]);
+        swept_area(x, y, anchor) + self.bends.get(start..).map_or(0.0, |bends| swept_beyond(x, y, bends))
     }
 
     /// Ends a closed ring at the last vertex.
     pub fn end_ring(&mut self, is_hole: bool) {
         let start = self.ends.last().map_or(0, |&end| end as usize);
-        let area = swept_area(&self.x[start..], &self.y[start..], [self.x[start], self.y[start]]);
+        let area = self.swept_area(start, [self.x[start], self.y[start]]);
         self.ends.push(self.x.len() as u32);
         self.flags.push(flags_of(is_hole, area));
     }
 
     pub fn into_block(mut self, feature_ends: Vec<u32>, has_z: bool) -> RingBlock {
         self.z.resize(if has_z { self.x.len() } else { 0 }, 0.0);
+        self.bends.resize(if self.bends.iter().any(|&bend| bend != 0.0) { self.x.len() } else { 0 }, 0.0);
         RingBlock {
+            bends: self.bends.into(),
             x: self.x.into(),
             y: self.y.into(),
             z: self.z.into(),
@@ -151,6 +164,31 @@ impl PolygonBuilder {
         })
     }
 
+    /// Like [`Self::outline`], with curves in place of their stand-ins. Returns the area that they add.
+    pub fn curved_outline<Held: std::ops::Deref<Target = StandIns>>(
+        &mut self,
+        outline: &Outline,
+        hold: impl FnOnce() -> Held,
+        flags: u8,
+        emit: &mut Emit<'_>,
+    ) -> Result<f64> {
+        let stand_ins = hold();
+        let (touches, mut area) = (stand_ins.touches(outline)?, 0.0);
+        self.begin_feature(flags & !feature_flag::CURVED);
+        for ring in 0..outline.rings.len() {
+            if ring > 0 && !outline.is_hole(ring) {
+                self.set_multi();
+            }
+            area += stand_ins.restore(outline, ring, &touches, &mut |[x, y], bend| {
+                self.push(x, y).and_then(|()| self.bend_last(bend))
+            })?;
+            self.end_ring(outline.is_hole(ring))?;
+        }
+        // Handing on a block may wait for a worker that needs them.
+        drop(stand_ins);
+        self.end_feature(emit).map(|()| area)
+    }
+
     /// Builds one feature of one ring with heights.
     pub fn loop_in_space(&mut self, mut points: impl Iterator<Item = Vector>, emit: &mut Emit<'_>) -> Result<()> {
         self.record(Place::Unsaid, emit, |builder| {
@@ -171,7 +209,7 @@ impl PolygonBuilder {
         emit: &mut Emit<'_>,
         parse: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        self.current = Current { start: (self.rings.x.len(), self.rings.ends.len()), ..Current::default() };
+        self.begin_feature(0);
         if let Err(mut error) = parse(self) {
             self.roll_back(Mark::default());
             self.rows.abort_row();
@@ -182,6 +220,22 @@ impl PolygonBuilder {
             self.reading.bad_record(self.position, error)?;
             return self.skip_record(emit);
         }
+        self.end_feature(emit)
+    }
+
+    /// With [`Self::end_feature`], builds a feature that cannot be a bad record.
+    #[inline]
+    pub fn begin_feature(&mut self, flags: u8) {
+        self.current = Current { flags, start: (self.rings.x.len(), self.rings.ends.len()), ..Current::default() };
+    }
+
+    /// Sets the position of the next feature. Nothing may be waiting for a flush.
+    pub fn move_to(&mut self, position: u64) {
+        self.position = position;
+    }
+
+    #[inline]
+    pub fn end_feature(&mut self, emit: &mut Emit<'_>) -> Result<()> {
         self.rows.end_row();
         self.losses[0] += u64::from(self.current.has_other_geometry && !self.wants_points());
         self.losses[1] += u64::from(self.current.has_m);
@@ -306,6 +360,47 @@ impl PolygonBuilder {
         self.push(x, y)
     }
 
+    /// With its Z if the feature has Z.
+    pub fn push_as_feature(&mut self, point: Vector) -> Result<()> {
+        if self.current.flags & feature_flag::HAS_Z != 0 {
+            self.push_with_z(point)
+        } else {
+            self.push(point[0], point[1])
+        }
+    }
+
+    /// Whether the ring under way has got to this point.
+    pub fn is_at(&self, x: f64, y: f64) -> Result<bool> {
+        Ok(self.vertices() > self.current.ring_start && self.point(self.vertices() - 1)?[..2] == [x, y])
+    }
+
+    fn set_bend(&mut self, vertex: u64, bend: f64) -> Result<()> {
+        self.current.flags |= feature_flag::CURVED;
+        match (vertex.checked_sub(self.current.moved), &mut self.giant) {
+            (None, Some(giant)) => return giant.set_bend(vertex, bend),
+            (in_block, _) => self.rings.bends.resize(self.current.start.0 + in_block.unwrap_or(0) as usize, 0.0),
+        }
+        self.rings.bends.push(bend);
+        Ok(())
+    }
+
+    /// Makes the last vertex the middle one of a curve, whose end must follow.
+    pub fn bend_last(&mut self, bend: f64) -> Result<()> {
+        if bend == 0.0 { Ok(()) } else { self.set_bend(self.vertices() - 1, bend) }
+    }
+
+    /// Makes curves of the last so many vertices, each from the end of the one before.
+    pub fn bend_string(&mut self, count: u64, bend: f64) -> Result<()> {
+        if self.kind != Kind::Polygons {
+            refuse!("a face of a mesh has a curved edge");
+        } else if count != 0 && (count % 2 == 0 || count == 1) {
+            refuse!("a string of curves needs an odd number of points from 3 up, and has {count}");
+        } else if count > self.vertices() - self.current.ring_start {
+            refuse!("a ring begins with a curve that has no start");
+        }
+        (self.vertices() - count + 1..self.vertices()).step_by(2).try_for_each(|vertex| self.set_bend(vertex, bend))
+    }
+
     /// Adds points of `N` little-endian floats each: x, y, and then Z if `has_z`.
     #[inline]
     pub fn extend<const N: usize>(&mut self, bytes: &[u8], has_z: bool) -> Result<()> {
@@ -368,11 +463,7 @@ impl PolygonBuilder {
         self.check_finite()?;
         let (first, last) = (self.point(self.current.ring_start)?, self.point(self.vertices() - 1)?);
         if first[..2] != last[..2] {
-            if self.current.flags & feature_flag::HAS_Z != 0 {
-                self.push_with_z(first)?
-            } else {
-                self.push(first[0], first[1])?
-            }
+            self.push_as_feature(first)?;
         }
         let vertices = self.vertices();
         if self.current.moved > self.current.ring_start {

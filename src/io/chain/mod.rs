@@ -3,6 +3,7 @@
 //! The records are sorted by feature, and then by the ring or face that they belong to where they tell
 //! it. Each such run is paired into edges on its own.
 
+mod curves;
 mod faces;
 mod pairing;
 mod rings;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::curves::{self, CURVED};
 use super::pairing::{Half, Pairing};
 use super::{Break, Gathered, OnBreak, beyond_the_rows, gather, tell};
 use crate::error::Result;
@@ -12,7 +13,7 @@ use crate::geom::hash::hash_point;
 use crate::geom::ray::Ray;
 use crate::io::{AttributeStore, Emit, PolygonBuilder, Source};
 use crate::pipeline::{Context, Notice, Share};
-use crate::plane::Linker;
+use crate::plane::{Linker, StandIns};
 use crate::spill::{Paged, Room, paging};
 
 const CANCELLED: Notice = Notice("features with edges that run back along each other, and so cancel: {}");
@@ -24,19 +25,19 @@ const CONSISTENT: f64 = 1e-5;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
-struct Record {
-    feature: u64,
+pub(super) struct Record {
+    pub feature: u64,
     /// A hash of its origin, above whether it starts an edge.
-    ring: u64,
+    pub ring: u64,
     /// First, so that pairing finds partners near each other.
-    direction: [u64; 2],
-    position: [u64; 2],
+    pub direction: [u64; 2],
+    pub position: [u64; 2],
 }
 
 impl Record {
     fn of(ray: Ray) -> Self {
         let [position, direction] = [ray.position, ray.direction].map(|pair| pair.map(f64::to_bits));
-        let ring = hash_point([ray.origin[0], ray.origin[1], 0.0]) << 1 | u64::from(ray.starts);
+        let ring = hash_point([ray.origin[0], ray.origin[1], 0.0]) << 1 & !CURVED | u64::from(ray.starts);
         Self { feature: ray.feature, ring, position, direction }
     }
 
@@ -54,6 +55,12 @@ struct Batch {
     rays: Paged<Record>,
 }
 
+impl Batch {
+    fn bytes(&self) -> usize {
+        self.rays.iter().map(|ray| if ray.ring & CURVED == 0 { RAY_BYTES } else { 64 * RAY_BYTES }).sum()
+    }
+}
+
 struct Chainer {
     context: Context,
     attributes: Arc<AttributeStore>,
@@ -65,7 +72,10 @@ pub(super) fn chain(source: Source, on_break: OnBreak) -> Result<Source> {
     let cancels = source.layer.cancels;
     let records = |block: &Block| {
         let mut records = Vec::new();
-        block.for_each_ray(|ray| records.push(Record::of(ray)));
+        block.for_each_ray(|ray, curve| match curve {
+            Some(curve) => records.extend(curves::records(&ray, curve)),
+            None => records.push(Record::of(ray)),
+        });
         records
     };
     let Gathered { context, layer, mut records, flags, attributes } = gather(source, records)?;
@@ -87,7 +97,7 @@ pub(super) fn chain(source: Source, on_break: OnBreak) -> Result<Source> {
                 Ok(())
             })?;
             let chainer = chainer.clone();
-            feed.sized_job(batch.rays.len() * RAY_BYTES, &room.part(2), move |room, emit| {
+            feed.sized_job(paging(|| Ok(batch.bytes()))?, &room.part(2), move |room, emit| {
                 chainer.run(&batch, room, emit)
             })?;
         }
@@ -106,8 +116,9 @@ impl Chainer {
             (start..rays.len()).find(|&at| !is_same(rays.get(at))).unwrap_or(rays.len())
         };
         for (&flags, feature) in batch.flags.iter().zip(batch.first_feature..) {
-            let (end, mut is_paired) = (run_end(start, &|ray| ray.feature == feature), true);
-            if depends_on_origin(rays.range(start..end).map(Record::half)) {
+            let (end, mut is_paired) = (run_end(start, &|ray| ray.feature == feature && ray.ring & CURVED == 0), true);
+            let curved = end..run_end(end, &|ray| ray.feature == feature);
+            if curved.is_empty() && depends_on_origin(rays.range(start..end).map(Record::half)) {
                 tell(&self.on_break, Break::OriginDependent, feature, half(start as u32).position)?;
             }
             while start < end {
@@ -120,11 +131,22 @@ impl Chainer {
                 }
                 start = next;
             }
+            let mut stand_ins = (!curved.is_empty()).then(|| StandIns::new(&room.part(8), 0.0));
+            if let Some(stand_ins) = &mut stand_ins {
+                start = curved.end;
+                curves::add(rays, curved, &mut linker, stand_ins, |[x, y]| {
+                    is_paired = false;
+                    tell(&self.on_break, Break::UnpairedRay, feature, [x, y, 0.0])
+                })?;
+            }
             let open = |[x, y]: [f64; 2]| {
                 if is_paired { tell(&self.on_break, Break::OpenVertex, feature, [x, y, 0.0]) } else { Ok(()) }
             };
             self.context.count(CANCELLED, linker.finish(self.cancels, open)?.into());
-            builder.outline(&linker.outline, flags, emit)?;
+            match &stand_ins {
+                Some(stand_ins) => builder.curved_outline(&linker.outline, || stand_ins, flags, emit).map(drop)?,
+                None => builder.outline(&linker.outline, flags, emit)?,
+            }
         }
         builder.flush(emit)
     }

@@ -166,7 +166,7 @@ fn feed_rays(rows: &[Numbers], origins: &mut Origins, feed: &mut Feed<'_>) -> Re
             })
         };
         let rays: Vec<Ray> = rows.iter().map(ray).collect::<Result<_>>()?;
-        feed.block(Block::loose(0, Geometry::Rays(RayBlock::new(&rays, 0))))?;
+        feed.block(Block::loose(0, Geometry::Rays(RayBlock::new(&rays, &[], 0))))?;
     }
     Ok(())
 }

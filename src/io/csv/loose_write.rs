@@ -47,7 +47,7 @@ pub(in crate::io) fn write_loose(source: Source, target: &Target) -> Result<()> 
             out.pop();
             out.push(b'\n');
         };
-        block.for_each_ray(|ray| put_row(&[&ray.position, &ray.direction], Some(ray.starts), ray.feature));
+        block.for_each_ray(|ray, _| put_row(&[&ray.position, &ray.direction], Some(ray.starts), ray.feature));
         block.for_each_wedge(|wedge, _| {
             let vectors: [&[f64]; 4] = [&wedge.position, &wedge.next, &wedge.previous, &wedge.normal];
             put_row(&vectors[..3 + usize::from(has_normals)], None, wedge.feature);

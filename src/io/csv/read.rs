@@ -87,7 +87,8 @@ fn features(
         .into_iter()
         .map(|name| guess.mark(field(&name, ColumnType::Text)));
     let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
-    let layer = Layer { crs: probe.crs(), schema: schema.clone(), ..Layer::new(probe.kind()) };
+    let layer =
+        Layer { crs: probe.crs(), may_curve: geometry.is_some(), schema: schema.clone(), ..Layer::new(probe.kind()) };
     let parse = move |scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder| {
         let (mut text, mut point) = (Vec::new(), [None; 3]);
         for cell in 0.. {

@@ -10,8 +10,9 @@ use super::{COLUMN_TYPES, DATE_TIME, MAGIC, slot};
 use crate::error::{Error, Result, refuse};
 use crate::format::attributes::{ColumnType, Guess, MOST_COLUMNS, MOST_ROW_BYTES, Value, field};
 use crate::format::{Crs, Kind, Layer, limit};
+use crate::geom::curve::bend;
 use crate::io::build::Place;
-use crate::io::wellknown::{MOST_NESTING, Type, curve_refusal};
+use crate::io::wellknown::{MOST_NESTING, Type};
 use crate::io::{Blob, Emit, Feed, PolygonBuilder, Reading, Scanner, Source, Span, Stream, distinct_names};
 
 const MOST_HEADER_BYTES: u32 = 10 << 20;
@@ -47,6 +48,7 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
     };
     let of = features.geometry_type.or(first_type(scanner.ensure(64 << 10)?));
     features.layer.kind = of.and_then(Type::kind).unwrap_or(Kind::Polygons);
+    features.layer.may_curve = !matches!(features.geometry_type, Some(Type::Polygon | Type::MultiPolygon));
     // Dates come as text, and JSON may turn out not to be.
     let is_settled =
         !reading.with_attributes || !features.columns.iter().any(|of| [DATE_TIME, ColumnType::Json].contains(of));
@@ -264,14 +266,19 @@ impl Geometry<'_> {
         Ok(())
     }
 
-    fn curve(&mut self, table: Table<'_>, skips_first: bool, depth: usize) -> Result<()> {
+    fn curve(&mut self, table: Table<'_>, goes_on: bool, depth: usize) -> Result<()> {
         match self.visit(table, Some(Type::LineString), depth)? {
-            Type::LineString => self.points(table, skips_first.into()..table.list(slot::geometry::XY, 8)?.count / 2),
+            of @ (Type::LineString | Type::CircularString) => {
+                let xy = table.list(slot::geometry::XY, 8)?;
+                let first = |axis: u64| table.buffer.value::<f64>(xy.start + 8 * axis);
+                let is_repeat = goes_on && xy.count > 1 && self.builder.is_at(first(0)?, first(1)?)?;
+                self.points(table, is_repeat.into()..xy.count / 2)?;
+                if of == Type::LineString { Ok(()) } else { self.builder.bend_string(xy.count / 2, bend::CIRCLE) }
+            }
             Type::CompoundCurve => table
                 .tables(slot::geometry::PARTS)?
                 .enumerate()
                 .try_for_each(|(at, part)| self.curve(part?, at > 0, depth + 1)),
-            Type::CircularString => Err(curve_refusal(Type::CircularString.name())),
             other => refuse!("a {} cannot be a ring", other.name()),
         }
     }

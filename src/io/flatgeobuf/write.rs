@@ -103,8 +103,9 @@ fn uniform_if_3d(source: Source) -> Result<Source> {
         return Ok(blocks.replay());
     }
     context.warn("flatgeobuf with Z needs one geometry type, so polygons are written as multi-polygons");
-    Ok(blocks.replay().map(1, |block, emit| {
-        emit(Block { features: block.features.iter().map(|flags| flags | feature_flag::MULTI).collect(), ..block })
+    let added = feature_flag::MULTI | if seen.by_curves[1] { feature_flag::CURVED } else { 0 };
+    Ok(blocks.replay().map(1, move |block, emit| {
+        emit(Block { features: block.features.iter().map(|flags| flags | added).collect(), ..block })
     }))
 }
 

@@ -2,7 +2,7 @@
 
 use super::json;
 use crate::error::{Error, Result, excerpt, refuse};
-use crate::io::wellknown::{MOST_NESTING, curve_refusal};
+use crate::io::wellknown::MOST_NESTING;
 use crate::io::{PolygonBuilder, Scanner};
 use crate::pipeline::Notice;
 
@@ -63,7 +63,9 @@ fn object(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, depth: usize)
         b"multilinestring" | b"polygon" => 3,
         b"multipolygon" => 4,
         b"" => refuse!("the object has no \"type\""),
-        b"curvepolygon" | b"multisurface" => return Err(curve_refusal(&String::from_utf8_lossy(&type_name))),
+        b"curvepolygon" | b"multisurface" => {
+            refuse!("GeoJSON has no curved edges, and this is a {}", excerpt(&type_name))
+        }
         other => refuse!("{} is not a GeoJSON geometry type", excerpt(other)),
     };
     let type_name = String::from_utf8_lossy(&type_name);

@@ -67,8 +67,20 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
     Type::from_name(declared.as_bytes()).into_iter().for_each(|of| probe.add(of, None));
     table.probe(&mut probe)?;
     let schema = Arc::new(Schema::new(if reading.with_attributes { table.fields.clone() } else { Vec::new() }));
-    let layer =
-        Layer { name: Some(table.name.clone()), crs: crs(&table.database, srs)?, schema, ..Layer::new(probe.kind()) };
+    // A table of plain polygons has curves only if it says so in an extension.
+    let has_row = |query: &str| table.database.query_row(query, [&table.name], |_| Ok(())).is_ok();
+    let may_curve = !has_row(
+        "SELECT 1 FROM gpkg_geometry_columns WHERE table_name = ? AND upper(geometry_type_name) IN ('POLYGON', 'MULTIPOLYGON')",
+    ) || has_row(
+        "SELECT 1 FROM gpkg_extensions WHERE table_name = ? AND extension_name LIKE 'gpkg_geom_%'",
+    );
+    let layer = Layer {
+        may_curve,
+        name: Some(table.name.clone()),
+        crs: crs(&table.database, srs)?,
+        schema,
+        ..Layer::new(probe.kind())
+    };
     let column = Arc::new(WkbColumn { reading: reading.clone(), kind: layer.kind, skip_prefix: skip_header });
     // SQLite lets any column hold any type.
     Ok(Source::new(context, layer.clone(), layer.schema.fields().is_empty(), move |feed, layer| {

@@ -115,7 +115,7 @@ fn put_geometry(srs: i32, shape: Shape<'_>, bounds: &Bounds, out: &mut impl Put)
 
 fn encode(srs: i32, block: &Block) -> Result<Encoded> {
     let mut encoded = Encoded::default();
-    encoded.bytes.reserve(Shape::all_of(block).map(|shape| 40 + wkb_write::length(shape) as usize).sum());
+    encoded.bytes.reserve(Shape::all_of(block).map(|shape| 40 + wkb_write::length(shape).unwrap_or(0) as usize).sum());
     for shape in Shape::all_of(block) {
         let bounds = shape.bounds();
         if !shape.is_null() {
@@ -237,7 +237,7 @@ impl<'a> Table<'a> {
                 }
                 Staged::Part(block) => {
                     let Some(shape) = gatherer.add(&block)? else { return Ok(()) };
-                    let (bounds, length) = (shape.bounds(), 40 + wkb_write::length(shape));
+                    let (bounds, length) = (shape.bounds(), 40 + wkb_write::length(shape)?);
                     if length > MOST_GEOMETRY_BYTES {
                         let cause = format!(
                             "feature {} takes {length} bytes, more than a GeoPackage holds in a row",
@@ -283,6 +283,13 @@ impl<'a> Table<'a> {
         )?;
         let extension = "INSERT INTO gpkg_extensions VALUES (?, ?, 'gpkg_rtree_index', 'http://www.geopackage.org/spec130/#extension_rtree', 'write-only')";
         database.execute(extension, [&self.name, self.geometry()])?;
+        let extension = "INSERT INTO gpkg_extensions VALUES (?, ?, 'gpkg_geom_' || ?, 'http://www.geopackage.org/spec130/#extension_geometry_types', 'read-write')";
+        for of in ["CIRCULARSTRING", "COMPOUNDCURVE", "CURVEPOLYGON", "MULTISURFACE"]
+            .into_iter()
+            .filter(|_| types.by_curves[1])
+        {
+            database.execute(extension, [&self.name, self.geometry(), of])?;
+        }
         // The column must be declared with the type that only now is known. Its rows stay as they are.
         database.execute_batch("PRAGMA writable_schema = ON")?;
         database.execute(

@@ -31,6 +31,12 @@ pub(super) struct GeoColumn {
     pub crs: Option<Crs>,
     /// A column of boxes that only repeats the geometry.
     pub covering: Option<String>,
+    /// GeoParquet has no curves, but its WKB can, unless the column lists its types.
+    pub may_curve: bool,
+}
+
+fn is_straight(type_name: &Value) -> bool {
+    type_name.as_str().is_some_and(|name| name.contains("Polygon") && !name.contains("Curve"))
 }
 
 fn crs_of(text: &str) -> Option<Crs> {
@@ -68,6 +74,10 @@ impl GeoColumn {
         Ok(Self {
             name: name.into(),
             native,
+            may_curve: native.is_none()
+                && !column["geometry_types"]
+                    .as_array()
+                    .is_some_and(|types| !types.is_empty() && types.iter().all(is_straight)),
             crs,
             covering: column["covering"]["bbox"]["xmin"][0].as_str().map(Into::into),
         })
@@ -99,7 +109,7 @@ impl GeoColumn {
             return Err(Error::bad("the Parquet file has no geometry column")
                 .remedy("write it as GeoParquet, or name its WKB column geometry"));
         };
-        Ok(Self { name, native: None, crs, covering: None })
+        Ok(Self { name, native: None, crs, covering: None, may_curve: true })
     }
 }
 

@@ -54,7 +54,7 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
         None => Vec::new(),
     };
     let kind = wkb::probe(&first_value).and_then(|(of, _)| of.kind()).unwrap_or(Kind::Polygons);
-    let layer = Layer { crs: geo.crs, schema: columns.schema.clone(), ..Layer::new(kind) };
+    let layer = Layer { may_curve: geo.may_curve, crs: geo.crs, schema: columns.schema.clone(), ..Layer::new(kind) };
     let column = Arc::new(WkbColumn { reading: reading.clone(), kind, skip_prefix: |_| Ok(()) });
     Ok(Source::new(context, layer, true, move |feed, _| {
         let mut position = 0;

@@ -60,7 +60,7 @@ fn put_page(shapes: &[Shape<'_>], out: &mut impl Put) -> Result<Summary> {
     out.put(&levels)?;
     let mut summary = Summary { rows: shapes.len() as u64, unpacked: 4 + levels.len() as u64, ..Summary::default() };
     for &shape in shapes.iter().filter(|shape| !shape.is_null()) {
-        let length = wkb_write::length(shape);
+        let length = wkb_write::length(shape)?;
         summary.unpacked += 4 + length;
         if summary.unpacked > 2_000_000_000 {
             return Err(Error::bad(format!("a feature takes {length} bytes, more than Parquet holds in one"))
@@ -76,7 +76,8 @@ fn put_page(shapes: &[Shape<'_>], out: &mut impl Put) -> Result<Summary> {
 
 fn small_page(block: &Block) -> Result<(Summary, Vec<u8>)> {
     let shapes: Vec<Shape<'_>> = Shape::all_of(block).collect();
-    let mut body = Vec::with_capacity(shapes.iter().map(|&shape| 8 + wkb_write::length(shape) as usize).sum());
+    let mut body =
+        Vec::with_capacity(shapes.iter().map(|&shape| 8 + wkb_write::length(shape).unwrap_or(0) as usize).sum());
     Ok((put_page(&shapes, &mut body)?, zstd::bulk::compress(&body, ZSTD_LEVEL)?))
 }
 

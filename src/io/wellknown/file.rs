@@ -30,7 +30,7 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
             None => is_wrapped |= line.first().is_some_and(|byte| b"()-.0123456789".contains(byte)),
         }
     }
-    let layer = Layer { crs: probe.crs(), ..Layer::new(probe.kind()) };
+    let layer = Layer { crs: probe.crs(), may_curve: true, ..Layer::new(probe.kind()) };
     let parse = move |scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder| {
         probe.check(if wkb::is_at_hex(scanner)? {
             wkb::read_hex(scanner, builder)?

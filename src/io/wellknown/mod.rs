@@ -2,6 +2,7 @@
 //! plain file of WKT geometries.
 
 mod column;
+pub(super) mod curved;
 mod file;
 mod nesting;
 pub(super) mod wkb;
@@ -12,7 +13,7 @@ pub(super) use column::{Chunk, LARGE_VALUE_BYTES, WkbColumn};
 pub(super) use file::{is_bare_geometry, open, write};
 pub(super) use nesting::{Nesting, TextGeometry};
 
-use crate::error::{Error, Result, refuse};
+use crate::error::{Result, refuse};
 use crate::format::{Crs, Kind};
 use crate::io::PolygonBuilder;
 
@@ -88,9 +89,12 @@ impl Type {
     }
 }
 
-pub(super) fn curve_refusal(name: &str) -> Error {
-    Error::bad(format!("the boundary has curved edges ({name}), which are not read"))
-        .remedy("turn them into straight edges first (ogr2ogr -nlt CONVERT_TO_LINEAR), or pass --skip-bad")
+pub(super) fn ellipse_bend(degrees: f64) -> Result<f64> {
+    if degrees > 0.0 && degrees < 360.0 {
+        Ok(degrees)
+    } else {
+        refuse!("an elliptical arc has {degrees} degrees, and needs above 0 and below 360")
+    }
 }
 
 /// What the first geometries of a column say about its layer.

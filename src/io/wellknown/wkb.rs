@@ -2,8 +2,9 @@
 
 use std::io::{self, Read};
 
-use super::{MOST_NESTING, Type, curve_refusal};
+use super::{MOST_NESTING, Type};
 use crate::error::{Result, refuse};
+use crate::geom::curve::bend;
 use crate::io::{PolygonBuilder, Scanner};
 
 /// Points taken from the scanner at a time. A count is never trusted further than that.
@@ -105,9 +106,9 @@ fn geometry(
             let mut has_shell = false;
             for _ in 0..count {
                 if header.of == Type::CurvePolygon {
-                    curve(scanner, builder, None)?
+                    curve(scanner, builder, None)?;
                 } else {
-                    points(scanner, builder, header, false)?
+                    points(scanner, builder, header, false)?;
                 }
                 builder.end_ring_of(&mut has_shell)?;
             }
@@ -124,26 +125,34 @@ fn geometry(
 fn curve(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, stretch: Option<u32>) -> Result<()> {
     let header = Header::read(scanner)?;
     match header.of {
-        Type::LineString => points(scanner, builder, header, stretch > Some(0)),
+        Type::LineString => points(scanner, builder, header, stretch > Some(0)).map(drop),
         Type::CompoundCurve if stretch.is_none() => {
             (0..header.count(scanner)?).try_for_each(|at| curve(scanner, builder, Some(at)))
         }
-        Type::CircularString => Err(curve_refusal(header.of.name())),
+        Type::CircularString => {
+            let count = points(scanner, builder, header, stretch > Some(0))?;
+            builder.bend_string(count.into(), bend::CIRCLE)
+        }
         other => refuse!("a {} cannot be a ring", other.name()),
     }
 }
 
+/// Returns how many there are. If it `goes_on` from the last point, that is not repeated.
 #[inline]
-fn points(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, header: Header, skips_first: bool) -> Result<()> {
-    let (mut left, size) = (header.count(scanner)? as usize, header.point_bytes());
-    if skips_first && left > 0 {
-        scanner.exactly(size)?;
-        left -= 1;
+fn points(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, header: Header, goes_on: bool) -> Result<u32> {
+    let (count, mut skipped) = (header.count(scanner)?, 0);
+    if goes_on
+        && count > 0
+        && let [x, y, ..] = *scanner.ensure(16)?.as_chunks().0
+    {
+        let [x, y] = [x, y].map(if header.is_little { f64::from_le_bytes } else { f64::from_be_bytes });
+        skipped = usize::from(builder.is_at(x, y)?);
+        scanner.exactly(skipped * header.point_bytes())?;
     }
     if header.has_m {
         builder.note_m();
     }
-    add_points(scanner, builder, header, left)
+    add_points(scanner, builder, header, count as usize - skipped).map(|()| count)
 }
 
 #[inline]

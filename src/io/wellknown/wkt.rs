@@ -1,7 +1,8 @@
 //! Reading WKT and EWKT, in any letter case.
 
-use super::{MOST_NESTING, Type, curve_refusal};
+use super::{MOST_NESTING, Type, ellipse_bend};
 use crate::error::{Error, Result, excerpt, refuse};
+use crate::geom::curve::bend;
 use crate::io::{PolygonBuilder, Scanner};
 
 /// What the keyword says a third number is.
@@ -175,6 +176,23 @@ fn polygon(scanner: &mut Scanner<'_>, builder: &mut PolygonBuilder, third: Third
     })
 }
 
+/// Reads `PARABOLICSTRING` or `ELLIPTICSTRING degrees`, which are our own, and gives its bend. Else it gives 0.
+fn conic(scanner: &mut Scanner<'_>) -> Result<f64> {
+    let mut accept = |word: &[u8]| {
+        let is_there = scanner.skip_space()? != Some(b'(')
+            && scanner.ensure(word.len())?.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+        scanner.advance(if is_there { word.len() } else { 0 });
+        Ok::<_, Error>(is_there)
+    };
+    if accept(b"PARABOLICSTRING")? {
+        Ok(bend::PARABOLA)
+    } else if accept(b"ELLIPTICSTRING")? {
+        ellipse_bend(scanner.float()?)
+    } else {
+        Ok(0.0)
+    }
+}
+
 /// A ring, or a stretch of one. `is_later` stretches start with the point that the last ended with.
 fn curve(
     scanner: &mut Scanner<'_>,
@@ -183,8 +201,10 @@ fn curve(
     is_ring: bool,
     mut is_later: bool,
 ) -> Result<()> {
-    if is_at_keyword(scanner)? {
+    let (mut bend, mut third, mut points) = (conic(scanner)?, third, 0);
+    if bend == 0.0 && is_at_keyword(scanner)? {
         let header = header(scanner, third)?;
+        third = header.third;
         match header.of {
             _ if header.is_empty => return Ok(()),
             Type::LineString => {}
@@ -193,7 +213,7 @@ fn curve(
                     curve(scanner, builder, header.third, false, std::mem::replace(&mut is_later, true))
                 });
             }
-            Type::CircularString => return Err(curve_refusal(header.of.name())),
+            Type::CircularString => bend = bend::CIRCLE,
             other => refuse!("a {} cannot be a ring", other.name()),
         }
     }
@@ -212,10 +232,12 @@ fn curve(
         if count > 2 + usize::from(has_z) {
             builder.note_m();
         }
+        points += 1;
         match has_z {
-            _ if std::mem::take(&mut is_later) => Ok(()),
+            _ if std::mem::take(&mut is_later) && builder.is_at(x, y)? => Ok(()),
             true => builder.push_with_z([x, y, z]),
             false => builder.push(x, y),
         }
-    })
+    })?;
+    if bend == 0.0 { Ok(()) } else { builder.bend_string(points, bend) }
 }

@@ -15,10 +15,10 @@ use crate::format::attributes::select_columns;
 use crate::format::{Crs, Kind};
 use crate::geom::ellipsoid::{Ellipsoid, is_on_earth};
 use crate::geom::exact_sum::ExactSum;
-use crate::grid::{ChainLoader, Loaded, SECOND_LAYER};
+use crate::grid::{ChainLoader, Loaded, SECOND_LAYER, straightened};
 use crate::io::{
-    Format, Input, KeptColumns, TableEncoder, TableWriter, Target, check_one_standard_input, check_same_reference,
-    figure_of,
+    Flatten, Format, Input, KeptColumns, Source, TableEncoder, TableWriter, Target, check_one_standard_input,
+    check_same_reference, figure_of,
 };
 use crate::pipeline::{self, Context, Notice, Report, Settings, Share, Submit};
 use crate::spill::{Sorted, Sorter, SpillVec};
@@ -82,6 +82,8 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let first = a.open_kind(&context, Kind::Polygons, !options.keep.is_empty() || !options.interpolate.is_empty())?;
     let second = b.open_kind(&context, Kind::Polygons, !options.keep.is_empty())?;
+    let flat = |source: Source| if options.geodesic { source.flattened(Flatten::All) } else { Ok(source) };
+    let ([first, second], stand_ins) = straightened([flat(first)?, flat(second)?])?;
     let counts = select_columns(&first.layer.schema, &options.interpolate).map_err(|error| error.in_file(a.name()))?;
     let kept = KeptColumns::choose(&options.keep, ["a", "b"], [&first.layer.schema, &second.layer.schema])?;
     let mut shaper = Shaper::new(&context, counts, &kept)?;
@@ -107,7 +109,9 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
 
     let chains = loader.finish()?;
     let scope = Scope { neighbours: [false; 2], enters_other_layer: true };
+    let stand_ins = stand_ins.as_ref().map(|shared| shared.lock());
     let mut walk = Walk {
+        stand_ins: stand_ins.as_deref(),
         events: finder::find(&context, &chains, first.bounds.union(second.bounds), scope, 2 * eighth)?,
         figure: figure.as_ref(),
         stretches: Sorter::new(&context, 2 * eighth),
@@ -115,7 +119,7 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
         long_edges: 0,
         place: Default::default(),
     };
-    finder::walk(&context, &chains, |window| walk.along(window))?;
+    crate::spill::paging(|| finder::walk(&context, &chains, |window| walk.along(window)))?;
     walk.begin_ring(None)?;
     context.count(LONG_WAY, walk.long_edges);
     drop((chains, walk.events));

@@ -15,6 +15,7 @@ use crate::geom::predicates::{Edge, FinePoint, Point};
 use crate::geom::simd::vectorised;
 use crate::grid::{Chain, Item, Rectangle, SECOND_LAYER};
 use crate::pipeline::Notice;
+use crate::plane::StandIns;
 use crate::spill::{Sorted, Sorter, SpillVec};
 
 /// Far more than the relative error of a [`FinePoint`].
@@ -60,6 +61,7 @@ pub(super) type Figure = (Ellipsoid, f64);
 pub(super) struct Walk<'a> {
     pub events: Sorted<Event>,
     pub figure: Option<&'a Figure>,
+    pub stand_ins: Option<&'a StandIns>,
     pub stretches: Sorter<Stretch>,
     /// Of each feature of each layer.
     pub areas: [SpillVec<f64>; 2],
@@ -111,6 +113,9 @@ impl Walk<'_> {
         for ends in points.windows(2) {
             planar.add_cross(ends[0].map(|value| side * value), ends[1]);
         }
+        if let Some(stand_ins) = self.stand_ins {
+            points.windows(2).for_each(|ends| planar.add(2.0 * side * stand_ins.lens([ends[0], ends[1]])));
+        }
         self.place.sums.planar = planar;
         if let Some((_, degrees)) = self.figure {
             for ends in points.windows(2) {
@@ -142,11 +147,16 @@ impl Walk<'_> {
                 let noise = FINE_ERROR * Rectangle::of(edge).magnitude().powi(2);
                 (place.inexact, place.noise) = (inexact + 1, place.noise.max(noise));
             }
+            // A stand-in has events only at its ends.
+            let lens = self.stand_ins.filter(|_| at.nearest == edge[1]).map_or(0.0, |stand_ins| stand_ins.lens(edge));
             let side = place.side;
             let advance = |sums: &mut Sums, times: f64| {
                 sums.planar.add_cross(start.map(|value| times * value), at.nearest);
                 sums.planar.add_cross(start.map(|value| times * value), at.rest);
                 sums.square_metres.add(times * side * square_metres);
+                if lens != 0.0 {
+                    sums.planar.add(2.0 * times * side * lens);
+                }
             };
             if Some(feature) == place.feature {
                 // The whole edge will be added with the new sign, and its start should have had the old.

@@ -19,7 +19,7 @@ use crate::geom::exact_sum::ExactSum;
 use crate::geom::hash::ordered;
 use crate::grid::{Cell, Item, Partition, Purpose, Rectangle, Role, Tree, Triangle, check_size};
 use crate::io::{
-    AttributeStore, Format, Input, Source, TableEncoder, TableWriter, Target, check_one_standard_input,
+    AttributeStore, Flatten, Format, Input, Source, TableEncoder, TableWriter, Target, check_one_standard_input,
     check_same_reference, number_arrays, number_columns, with_distinct_names,
 };
 use crate::pipeline::{Context, Report, Settings, Share};
@@ -178,7 +178,7 @@ impl Items {
     }
 
     fn add_zones(&mut self, context: &Context, input: &Input, keep: &[String]) -> Result<(Layer, Zones)> {
-        let source = input.open_kind(context, Kind::Polygons, !keep.is_empty())?;
+        let source = input.open_kind(context, Kind::Polygons, !keep.is_empty())?.flattened(Flatten::All)?;
         let mut store = AttributeStore::new(context, &select_columns(&source.layer.schema, keep)?);
         let (source, positions) = repaired(source, &mut store)?;
         let edges = |block: Block| {

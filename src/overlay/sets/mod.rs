@@ -22,7 +22,7 @@ use super::finder::{self, Scope};
 use crate::error::{Error, Result};
 use crate::format::attributes::{ColumnType, field, select_columns, without_id_mark};
 use crate::format::{Block, Compression, Kind, Layer, feature_flag};
-use crate::grid::{ChainLoader, Loaded, Rectangle, SECOND_LAYER};
+use crate::grid::{ChainLoader, Loaded, Rectangle, SECOND_LAYER, SharedStandIns, straightened};
 use crate::io::{
     AttributeStore, Format, Input, KeptColumns, Source, Target, check_one_standard_input, check_same_reference,
 };
@@ -141,6 +141,7 @@ pub fn overlay(
     let wanted = [keeps, keeps && operation != Operation::Difference];
     let first = a.open_kind(&run.context, Kind::Polygons, wanted[0])?;
     let second = b.open_kind(&run.context, Kind::Polygons, wanted[1])?;
+    let ([first, second], stand_ins) = straightened([first, second])?;
     let none = Schema::empty();
     let schemas = [0, 1].map(|side| if wanted[side] { &*[&first, &second][side].layer.schema } else { &none });
     let kept = match &options.keep {
@@ -163,7 +164,7 @@ pub fn overlay(
         schema: without_id_mark(&kept.after(positions.collect())),
         ..Layer::new(Kind::Polygons)
     };
-    run.finish(layer, first.bounds.union(second.bounds), operation.plan(options.dissolve), stores)
+    run.finish(layer, first.bounds.union(second.bounds), operation.plan(options.dissolve), stores, stand_ins)
 }
 
 /// Writes the union of all features, or of each group of them, as valid polygons.
@@ -184,7 +185,7 @@ pub fn dissolve(
 ) -> Result<Overlaid> {
     let mut run = Run::new(&[input], output.as_ref(), options.format, options.compression, settings)?;
     let (context, explain) = (run.context.clone(), |error: Error| error.in_file(input.name()));
-    let source = input.open_kind(&context, Kind::Polygons, !options.by.is_empty())?;
+    let ([source], stand_ins) = straightened([input.open_kind(&context, Kind::Polygons, !options.by.is_empty())?])?;
     let mut columns = select_columns(&source.layer.schema, &options.by).map_err(explain)?.fields().to_vec();
     columns =
         columns.iter().enumerate().filter(|(at, it)| !columns[..*at].contains(it)).map(|(_, it)| it.clone()).collect();
@@ -201,7 +202,7 @@ pub fn dissolve(
     let Loaded { layer, bounds, .. } = run.loader.load_with(source, 0, &mut store, look, take).map_err(explain)?;
     let grouping = if options.by.is_empty() { Grouping::All } else { paging(|| Grouping::by(members, &room))? };
     let layer = Layer { schema: store.schema().clone(), ..layer };
-    run.finish(layer, bounds, Plan::Merge(grouping, |[winding, _]| winding > 0), vec![store])
+    run.finish(layer, bounds, Plan::Merge(grouping, |[winding, _]| winding > 0), vec![store], stand_ins)
 }
 
 fn lost_z(block: &Block) -> u64 {
@@ -232,11 +233,18 @@ impl Run {
         Ok(Self { context, target, compression, loader })
     }
 
-    fn finish(self, layer: Layer, bounds: Rectangle, plan: Plan, stores: Vec<AttributeStore>) -> Result<Overlaid> {
+    fn finish(
+        self,
+        layer: Layer,
+        bounds: Rectangle,
+        plan: Plan,
+        stores: Vec<AttributeStore>,
+        stand_ins: Option<SharedStandIns>,
+    ) -> Result<Overlaid> {
         let (context, totals, units) = (&self.context, Arc::new(Mutex::default()), layer.plan_unit());
         let stretches = trace(context, self.loader, bounds, &plan)?;
         let room = Room::new(context, context.share(Share::Reader) / 2 + self.target.spare_bytes(context));
-        let source = results::source(room, layer, plan, stretches, stores, totals.clone())?;
+        let source = results::source(room, layer, plan, stretches, stores, stand_ins, totals.clone())?;
         let features = self.target.write(source, self.compression)?;
         let totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
         Ok(Overlaid { features, area: totals.area.value(), snaps: totals.snaps, units, report: context.report() })
@@ -274,5 +282,5 @@ pub(super) fn repaired(source: Source, kept: &mut AttributeStore) -> Result<(Sou
         (Plan::Merge(Grouping::Each(leaders), |[winding, _]| winding > 0), Room::of(&context, Share::Reader).part(2));
     let (stretches, layer) =
         (trace(&context, loader, bounds, &plan)?, Layer { schema: Schema::empty().into(), ..layer });
-    Ok((results::source(room, layer, plan, stretches, Vec::new(), Arc::default())?, positions))
+    Ok((results::source(room, layer, plan, stretches, Vec::new(), None, Arc::default())?, positions))
 }

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::format::{Block, Layer, limit};
 use crate::geom::exact_sum::ExactSum;
 use crate::geom::predicates::Point;
+use crate::grid::SharedStandIns;
 use crate::io::{AttributeStore, Emit, PolygonBuilder, Source};
 use crate::plane::{NONE, Region, Winding};
 use crate::spill::{Room, Sorter, SpillVec, Window, paging};
@@ -38,6 +39,7 @@ struct Maker {
     is_inside: fn(Winding) -> bool,
     /// If not, there are no columns `a` and `b`, and an empty result keeps its row.
     is_split: bool,
+    stand_ins: Option<SharedStandIns>,
     totals: Arc<Mutex<Totals>>,
 }
 
@@ -48,6 +50,7 @@ pub(super) fn source(
     plan: Plan,
     stretches: Stretches,
     stores: Vec<AttributeStore>,
+    stand_ins: Option<SharedStandIns>,
     totals: Arc<Mutex<Totals>>,
 ) -> Result<Source> {
     let (mut sorted, points) = stretches.finish()?;
@@ -58,8 +61,8 @@ pub(super) fn source(
         Plan::Merge(_, is_inside) => (is_inside, false),
         Plan::Split { .. } => (|[winding, _]| winding > 0, true),
     };
-    let maker = Arc::new(Maker { schema, stores, points, is_inside, is_split, totals });
-    Ok(Source::new(&context, layer, true, move |feed, _| {
+    let maker = Arc::new(Maker { schema, stores, points, is_inside, is_split, stand_ins, totals });
+    Ok(Source::new(&context, Layer { may_curve: maker.stand_ins.is_some(), ..layer }, true, move |feed, _| {
         paging(|| {
             let mut groups = if let Plan::Merge(grouping, _) = &plan { Some(grouping.leaders()) } else { None };
             let mut position = 0;
@@ -104,7 +107,13 @@ impl Maker {
             if outline.rings.len() > 0 || !self.is_split {
                 (0..outline.rings.len()).for_each(|ring| totals.area.add(outline.area(ring)));
                 kept.push(key);
-                builder.outline(outline, 0, &mut |block| emit(self.with_rows(block, &kept, batch.position)?))?;
+                let mut emit = |block| emit(self.with_rows(block, &kept, batch.position)?);
+                match &self.stand_ins {
+                    Some(stand_ins) => {
+                        totals.area.add(builder.curved_outline(outline, || stand_ins.lock(), 0, &mut emit)?)
+                    }
+                    None => builder.outline(outline, 0, &mut emit)?,
+                }
             }
         }
         builder.flush(&mut |block| emit(self.with_rows(block, &kept, batch.position)?))?;

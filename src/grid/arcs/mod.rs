@@ -1,0 +1,145 @@
+//! Circular arcs for the operations on the grid, which know only straight edges.
+//!
+//! Arcs are cut wherever anything meets them, and further until no vertex lies between a piece and its chord. The
+//! chords then cross, touch, coincide and enclose just as the arcs do. An operation runs on these *stand-ins*, and
+//! gets true areas and arcs back from [`StandIns`].
+
+mod boxes;
+mod cutting;
+mod points;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use cutting::Cutter;
+
+use crate::error::Result;
+use crate::format::{Geometry, Layer, Side};
+use crate::io::{BlockSpool, Flatten, PointReader, Redrawer, Source};
+use crate::pipeline::Share;
+use crate::plane::StandIns;
+use crate::spill::{Paged, Room, paging};
+
+#[derive(Clone)]
+pub(crate) struct SharedStandIns(Arc<Mutex<StandIns>>);
+
+impl SharedStandIns {
+    pub fn lock(&self) -> MutexGuard<'_, StandIns> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// The points that are put into edges, in their order: the number of an edge, and the bits of x and y.
+type Insertions = Paged<[u64; 3]>;
+
+/// Layers in spools. Their edges are numbered through.
+struct Layers(Vec<BlockSpool>);
+
+impl Layers {
+    /// Returns the first number of each layer.
+    fn for_each_side(&self, mut each: impl FnMut(u64, &Side) -> Result<()>) -> Result<Vec<u64>> {
+        let (mut numbers, mut firsts) = (0.., Vec::new());
+        for layer in &self.0 {
+            firsts.push(numbers.start);
+            layer.for_each(|block| {
+                let Geometry::Rings(rings) = &block.geometry else { return Ok(()) };
+                let sides = (0..rings.ring_ends.len()).flat_map(|ring| rings.ring(ring).sides());
+                sides.zip(&mut numbers).try_for_each(|(side, number)| each(number, &side))
+            })?;
+        }
+        Ok(firsts)
+    }
+}
+
+/// The same layers with only circular curves, and known to have them or not. `None` if none has any.
+fn with_arcs<const N: usize>(sources: &mut [Option<Source>; N]) -> Result<Option<Layers>> {
+    let mut spools = [const { None }; N];
+    for (source, spool) in sources.iter_mut().zip(&mut spools) {
+        *spool = source
+            .take_if(|it| it.layer.may_curve)
+            .map(|it| BlockSpool::fill(it.flattened(Flatten::AllButCircles)?))
+            .transpose()?;
+    }
+    let has_arcs = spools.iter().flatten().any(|spool: &BlockSpool| spool.layer.may_curve);
+    let mut layers = Vec::new();
+    for (source, spool) in sources.iter_mut().zip(spools) {
+        match spool {
+            Some(spool) if !has_arcs => *source = Some(spool.replay()),
+            Some(spool) => layers.push(spool),
+            None => layers.extend(source.take_if(|_| has_arcs).map(BlockSpool::fill).transpose()?),
+        }
+    }
+    Ok(has_arcs.then_some(Layers(layers)))
+}
+
+fn redrawn(blocks: BlockSpool, insertions: Arc<Mutex<Insertions>>, first: u64) -> Source {
+    let (context, layer) = (blocks.context().clone(), Layer { may_curve: false, ..blocks.layer.clone() });
+    Source::new(&context.clone(), layer, true, move |feed, _| {
+        let (insertions, mut redrawer) =
+            (insertions.lock().unwrap_or_else(PoisonError::into_inner), Redrawer::new(&context));
+        paging(|| {
+            let (mut next, mut number) = (insertions.partition_point(|[number, ..]| number < first), first);
+            blocks.for_each(|block| {
+                redrawer.add(&block, &mut |made| feed.block(made), |side, builder| {
+                    for [_, x, y] in insertions.range(next..insertions.len()).take_while(|[own, ..]| *own == number) {
+                        builder.push_as_feature([f64::from_bits(x), f64::from_bits(y), side.ends[0][2]])?;
+                        next += 1;
+                    }
+                    number += 1;
+                    Ok(())
+                })
+            })
+        })?;
+        Ok(redrawer.position())
+    })
+}
+
+fn finish<const N: usize>(layers: Layers, cutter: Cutter, firsts: Vec<u64>) -> Result<([Source; N], SharedStandIns)> {
+    let (insertions, stand_ins) = cutter.finish(&Room::of(layers.0[0].context(), Share::Spool))?;
+    let insertions = Arc::new(Mutex::new(insertions));
+    let mut sources = layers.0.into_iter().zip(firsts).map(|(layer, first)| redrawn(layer, insertions.clone(), first));
+    Ok((
+        std::array::from_fn(|_| sources.next().expect("each layer was spooled")),
+        SharedStandIns(Arc::new(Mutex::new(stand_ins))),
+    ))
+}
+
+fn as_they_are<const N: usize>(sources: [Option<Source>; N]) -> [Source; N] {
+    sources.map(|source| source.expect("none was kept in a spool"))
+}
+
+/// Chained polygons with stand-ins for their arcs, if they have any.
+pub(crate) fn straightened<const N: usize>(sources: [Source; N]) -> Result<([Source; N], Option<SharedStandIns>)> {
+    let mut sources = sources.map(Some);
+    let Some(layers) = with_arcs(&mut sources)? else { return Ok((as_they_are(sources), None)) };
+    paging(|| {
+        let (mut cutter, firsts) = Cutter::new(&layers, 0.0)?;
+        cutter.cut_where_sides_meet(&layers)?;
+        finish(layers, cutter, firsts).map(|(sources, stand_ins)| (sources, Some(stand_ins)))
+    })
+}
+
+/// Zones with stand-ins that each of some points is in, on, or within `reach` of, just as it is with their arcs.
+pub(crate) fn straightened_for_points(
+    zones: Source,
+    points: Source,
+    reader: &PointReader,
+    reach: f64,
+) -> Result<[Source; 2]> {
+    let mut sources = [Some(zones)];
+    let Some(layers) = with_arcs(&mut sources)? else {
+        let [zones] = as_they_are(sources);
+        return Ok([zones, points]);
+    };
+    let (points, reader) = (BlockSpool::fill(points)?, reader.silent());
+    let ([zones], _) = paging(|| {
+        let (mut cutter, firsts) = Cutter::new(&layers, reach)?;
+        layers.for_each_side(|_, side| cutter.note_vertex(side.edge()[0], false))?;
+        points.for_each(|block| {
+            let mut all = Vec::new();
+            reader.for_each(&block, false, |_, [x, y, _]| all.push([x, y]))?;
+            all.into_iter().try_for_each(|point| cutter.note_vertex(point, true))
+        })?;
+        finish(layers, cutter, firsts)
+    })?;
+    Ok([zones, points.replay()])
+}
