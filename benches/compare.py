@@ -20,7 +20,17 @@ ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("RAYFOLD_DATA") or "~/.cache/rayfold-data").expanduser()
 BUILD = Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target") / "release"
 ROUNDS = 5
-AGREED = "area perimeter surface_area plan_area pairs matches features invalid_features sheets".split()
+AGREED = [
+    "area",
+    "perimeter",
+    "surface_area",
+    "plan_area",
+    "pairs",
+    "matches",
+    "features",
+    "invalid_features",
+    "sheets",
+]
 # A peer this slow is timed only once.
 LONG_SECONDS = 8
 # An exact offset of terrains in Python, run as `SCRIPT IN.obj DISTANCE OUT.obj`. Without one that job is left out.
@@ -106,6 +116,12 @@ ALONE = [
     "offset globe_tin_5m.ply --distance 2000 -o out.rays --memory 512M",
     *(f"skeleton coast_{vertices}.rays -o out.rays" for vertices in COASTS),
 ]
+SHARDS = (1, 4, 16)
+SHARDED = {
+    "measure land.rays": "parquet",
+    "crosstab land_sorted.rays timezones_sorted.rays": "parquet",
+    f"cutfill {TIN_100K} tin_sorted.rays": "csv",
+}
 
 
 @dataclass(frozen=True)
@@ -113,6 +129,7 @@ class Run:
     seconds: float
     mebibytes: float
     output: str
+    cpu_seconds: float
 
 
 def run(line: str) -> Run:
@@ -142,7 +159,7 @@ def run(line: str) -> Run:
     # `check` exits with 1 for the defects that it finds.
     if os.waitstatus_to_exitcode(status) not in (0, int(words[0] == "check")):
         sys.exit(f"failed: {line}")
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
+    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output, usage.ru_utime + usage.ru_stime)
 
 
 def check_agreement(job: Job, ours: Run, peer: Run) -> None:
@@ -171,6 +188,13 @@ def compare(job: Job) -> str:
     )
 
 
+def sharded(line: str, extension: str, count: int) -> str:
+    """The processor time of all shards, and that of their merge."""
+    shards = [run(f"{line} --shard {at}/{count} -o {at}.part --overwrite") for at in range(count)]
+    merge = run(f"merge {' '.join(f'{at}.part' for at in range(count))} -o out.{extension}")
+    return f"{sum(one.cpu_seconds for one in shards):.2f} + {merge.cpu_seconds:.2f} s"
+
+
 def main(words: list[str]) -> None:
     def is_wanted(name: str) -> bool:
         return not words or any(word in name for word in words)
@@ -192,6 +216,8 @@ def main(words: list[str]) -> None:
         run(f"convert {name}.parquet {name}.rays")
         run(f"plain_rings {name}.parquet {name}.rings")
     run("random_points points.parquet")
+    for source, name in ("land_valid.rays", "land"), ("timezones.rays", "timezones"), (TIN_1M, "tin"):
+        run(f"convert {source} {name}_sorted.rays --sort")
 
     print("| job | rayfold | peer | its time | ratio | target |\n| --- | --- | --- | --- | --- | --- |")
     for job in JOBS:
@@ -208,6 +234,12 @@ def main(words: list[str]) -> None:
         one = run(line)
         events, spilled = (json.loads(one.output)[key] for key in ("events", "queue_spilled_bytes"))
         print(f"| `{line}` | {one.seconds:.2f} s | {one.mebibytes:.0f} MiB | {events:,} | {spilled >> 20} MiB |")
+    print("\n| job | unsharded | " + " | ".join(f"{count} shards" for count in SHARDS) + " |")
+    print("| --- " * (len(SHARDS) + 2) + "|")
+    for line, extension in SHARDED.items():
+        if is_wanted(f"shards {line}"):
+            cells = " | ".join(sharded(line, extension, count) for count in SHARDS)
+            print(f"| `{line}` | {run(f'{line} -o out.{extension}').cpu_seconds:.2f} s | {cells} |", flush=True)
     print("\n| file | size |\n| --- | --- |")
     for name in ("land-zstd.rays", "land.parquet", "land.rays", "globe_tin_5m.ply", "tin.rays"):
         print(f"| `{name}` | {Path(name).stat().st_size / 1e6:.0f} MB |")

@@ -16,6 +16,8 @@
 //! | list or walk the parts of a mesh | [`mesh`], [`Topology`] |
 //! | get straight skeletons and mitered offsets | [`skeleton`], [`offset`] |
 //! | find damage and invalid shapes | [`check`] |
+//! | make a picture | [`draw`] |
+//! | share a job among machines | [`Shard`], [`merge`] |
 //! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
 //! | write shapes that your program makes | [`write_polygons`], [`write_curved_polygons`], [`write_faces`] |
 //!
@@ -33,6 +35,7 @@
 
 mod check;
 mod convert;
+mod draw;
 mod error;
 mod format;
 mod geom;
@@ -41,6 +44,7 @@ mod info;
 mod io;
 mod locate;
 mod measure;
+mod merge;
 mod mesh;
 mod overlay;
 mod pipeline;
@@ -51,6 +55,7 @@ mod surface;
 
 pub use check::{CheckOptions, Checked, Defect, MeshFacts, check};
 pub use convert::{ConvertOptions, Converted, convert, write_curved_polygons, write_faces, write_polygons};
+pub use draw::{DrawOptions, Drawn, draw};
 pub use error::{Error, ErrorKind, Result};
 pub use format::{Compression, Kind, Layout};
 pub use geom::cross_functions::{cross_function_2d, cross_function_3d};
@@ -64,11 +69,12 @@ pub use measure::{
     Folded, Group, MeasureOptions, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures, fold_rays, fold_wedges,
     measure,
 };
+pub use merge::{MergeOptions, Merged, merge};
 pub use mesh::{MeshOptions, MeshTask, Meshed, mesh};
 pub use overlay::{
     CrosstabOptions, CutFill, CutFillOptions, DissolveOptions, Operation, Overlaid, OverlayOptions, Tabulated,
     crosstab, cutfill, dissolve, overlay,
 };
-pub use pipeline::{Cancel, Progress, Report, Settings};
+pub use pipeline::{Cancel, Progress, Report, Settings, Shard};
 pub use skeleton::{Offset, OffsetOptions, SkeletonOptions, Skeletonized, offset, skeleton};
 pub use surface::Topology;

@@ -22,8 +22,9 @@ from typing import Any
 Point = tuple[float, ...]
 Columns = defaultdict[int, Sequence[Any]]
 Entry = namedtuple("Entry", "offset length first unpacked features kind flags")
-Ring = namedtuple("Ring", "points hole reversed")
-Ray = namedtuple("Ray", "vertex direction origin starts")
+Ring = namedtuple("Ring", "points hole reversed bends")  # `bends` are by the positions of the middle vertices
+Ray = namedtuple("Ray", "vertex direction origin starts curve", defaults=[None])
+Curve = namedtuple("Curve", "middle other_end bend")
 Wedge = namedtuple("Wedge", "vertex next previous normal origin leads")  # `leads` is None if the file doesn't say
 
 LAYER, ATTRIBUTES, RINGS, FACES, HEIGHTS, RAYS, WEDGES, ROWS, SKELETON = range(1, 10)
@@ -34,7 +35,8 @@ GEOMETRY = {
     ("mesh", "loose"): {WEDGES, ROWS},
     ("skeleton", "chained"): {SKELETON},
 }
-EXTENSIONS = ["skeleton"]
+EXTENSIONS = ["skeleton", "curves"]
+CIRCLE, PARABOLA = -1, -2
 # The tables of a skeleton by their columns, each with the values in a row.
 TABLES = {64: ("facts", 3), 66: ("nodes", 4), 68: ("rim", 4), 80: ("spokes", 6), 82: ("sheets", 3)}
 TABLES |= {84: ("corners", 1), 86: ("cells", 2), 88: ("cell_sheets", 1)}
@@ -44,10 +46,10 @@ BYTE, INDEX, FLOAT = "B", "HI", "fd"
 COLUMNS = {
     LAYER: {1: BYTE},
     ATTRIBUTES: {1: BYTE},
-    RINGS: {2: BYTE, 3: INDEX, 4: INDEX, 5: BYTE, 6: FLOAT, 32: FLOAT, 33: FLOAT, 34: FLOAT},
+    RINGS: {2: BYTE, 3: INDEX, 4: INDEX, 5: BYTE, 6: FLOAT, 16: FLOAT, 32: FLOAT, 33: FLOAT, 34: FLOAT},
     FACES: {2: BYTE, 3: INDEX, 7: INDEX, 8: INDEX, 9: INDEX, 32: FLOAT, 33: FLOAT, 34: FLOAT},
     HEIGHTS: {2: BYTE, 10: FLOAT, 11: INDEX, 12: FLOAT},
-    RAYS: {13: INDEX, 14: BYTE} | dict.fromkeys(range(32, 38), FLOAT),
+    RAYS: {13: INDEX, 14: BYTE} | dict.fromkeys(range(32, 43), FLOAT),
     WEDGES: {13: INDEX, 14: BYTE} | dict.fromkeys(range(32, 47), FLOAT),
     ROWS: {2: BYTE},
     SKELETON: {2: BYTE} | {n: FLOAT if n < 80 else INDEX for n in TABLES} | {n + 1: INDEX for n in TABLES},
@@ -125,21 +127,24 @@ def across(*columns: Sequence[Any]) -> list[Any]:
 def add_rings(features: list[Feature], c: Columns, flags: int) -> None:
     has_z = c[34] or any(f.has_z for f in features if c[32])
     points = across(c[32], c[33], *([c[34]] if has_z else []))
-    pieces = across(cut(points, c[4]), c[5])
+    pieces = across(cut(points, c[4]), c[5], cut(c[16] or [0] * len(points), c[4]))
     need(pieces or not flags & 3, "a part has no ring")
     need(not flags & 12 or (len(pieces) == 1 and len(c[6]) == 2), "a piece of a ring is not alone, or has no start")
     for feature, own in across(features, cut(pieces, c[3])):
-        for piece, bits in own:
+        for piece, bits, bends in own:
             need(piece, "a ring has no vertex")
-            ring = Ring([p[: 2 + feature.has_z] for p in piece], bool(bits & 1), bool(bits & 2))
+            ring = Ring([p[: 2 + feature.has_z] for p in piece], bool(bits & 1), bool(bits & 2), {})
+            need(not (bends[0] or bends[-1] or any(a and b for a, b in pairwise(bends))), "a curve lacks an end")
             if flags & 4:
                 whole = feature.rings[-1]
-                need(whole.points[-1] == ring.points[0] and whole[1:] == ring[1:], "pieces of a ring do not join")
+                need(whole.points[-1] == ring.points[0] and whole[1:3] == ring[1:3], "pieces of a ring do not join")
                 whole.points.extend(ring.points[1:])
             else:
                 need(feature.rings or not ring.hole, "a feature starts with a hole")
                 need(feature.multi or ring.hole or not feature.rings, "several shells, but no multi-polygon")
                 feature.rings.append(ring)
+            before = len(feature.rings[-1].points) - len(piece)
+            feature.rings[-1].bends.update((at, bend) for at, bend in enumerate(bends, before) if bend)
             start = feature.rings[-1].points[0][:2]
             need(not flags & 12 or start == tuple(c[6]), "a piece gives the wrong start of its ring")
             need(flags & 8 or start == piece[-1][:2], "a ring is not closed")
@@ -181,9 +186,12 @@ def loose_records(kind: int, c: Columns) -> Iterator[tuple[int, Ray | Wedge]]:
     marks: Sequence[bool | None] = [bool(mark) for mark in c[14]]
     if kind == WEDGES and not marks:
         marks = [None] * len(c[13])
-    for number, mark, *v in across(c[13], marks, *(c[n] for n in COLUMNS[kind] if n >= 32)):
+    for number, mark, *v in across(
+        c[13], marks, *(c[n] for n in COLUMNS[kind] if n >= 32 and (c[42] or kind == WEDGES or n < 38))
+    ):
         if kind == RAYS:
-            yield number, Ray._make([*zip(v[::2], v[1::2]), mark])
+            pairs = list(zip(v[::2], v[1::2]))
+            yield number, Ray._make([*pairs[:3], mark, Curve(pairs[3], pairs[4], v[10]) if v[10:] and v[10] else None])
         else:
             yield number, Wedge._make([*zip(v[::3], v[1::3], v[2::3]), mark])
 
@@ -302,7 +310,7 @@ class Layer:
                 for number, record in loose_records(e.kind, c):
                     waiting[e.first + number].append(record)
                 continue
-            need(len(c[2]) == e.features and all(bits < 8 for bits in c[2]), "bad flags of features")
+            need(len(c[2]) == e.features and all(bits < 16 for bits in c[2]), "bad flags of features")
             flags = [(bool(bits & 1), bool(bits & 2), bool(bits & 4)) for bits in c[2]]
             if e.flags & 1:
                 need(flags == [(f.null, f.multi, f.has_z) for f in features], "parts differ in their feature's flags")
@@ -392,6 +400,8 @@ def terms(feature: Feature) -> Iterator[tuple[float, float]]:
 def summary(layer: Layer) -> dict[str, Any]:
     if layer.kind == "skeleton":
         return {"kind": layer.kind, "nodes": sum(len(feature.skeleton["nodes"]) for feature in layer.features())}
+    if "curves" in layer.description.get("requires", []):
+        return {"kind": layer.kind, "layout": layer.layout, "features": sum(1 for _ in layer.features())}
     first = second = 0.0
     for feature in layer.features():
         for a, b in terms(feature):

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::geom::distance::to_segment;
 use crate::geom::vector::{length, sub};
 use crate::grid::{Cell, Item, Partition, Purpose, Rectangle, Tree, Triangle};
+use crate::pipeline::Deliver;
 use crate::spill::{Dealer, Paged, Room};
 use crate::surface::Corners;
 
@@ -25,7 +26,7 @@ pub(super) fn find(corners: &Corners, border: &Paged<[u32; 2]>, room: &Room, def
     let margin = ON_EDGE * total / border.len() as f64 + 8.0 * f64::EPSILON * bounds.magnitude();
     let edges = dealer.finish()?.remove(0);
     let partition = Partition::new(&room.context, &edges, Cell::around(bounds, margin), margin, room.bytes / 4)?;
-    let search = |_, tree: &Tree<'_, Triangle>| {
+    let search = |_, tree: &Tree<'_, Triangle>, deliver: &Deliver<'_, [f64; 4]>| {
         tree.for_each_leaf(|leaf| {
             for (one, other) in leaf.entries.iter().flat_map(|one| leaf.entries.iter().map(move |other| (one, other))) {
                 let (edge, ends) = (tree.item(one), tree.item(other));
@@ -34,11 +35,14 @@ pub(super) fn find(corners: &Corners, border: &Paged<[u32; 2]>, room: &Room, def
                     let is_between = |point| [from, to].iter().all(|&end| length(sub(point, end)) > 4.0 * margin);
                     let mut on_edge =
                         ends.corners[..2].iter().filter(|&&it| to_segment(it, [from, to]) <= margin && is_between(it));
-                    on_edge.try_for_each(|&point| defects.add(edge.feature().into(), "t_junction", point))?;
+                    on_edge.try_for_each(|&[x, y, z]| deliver(&[[edge.feature().into(), x, y, z]]))?;
                 }
             }
             Ok(())
         })
     };
-    partition.for_each(Purpose::Pairs, |_| true, search)
+    let add = |found: &[[f64; 4]]| {
+        found.iter().try_for_each(|&[feature, x, y, z]| defects.add(feature as u64, "t_junction", [x, y, z]))
+    };
+    partition.for_each(Purpose::Pairs, |_| true, add, search)
 }

@@ -17,7 +17,7 @@ use verdicts::Verdicts;
 
 use crate::error::{Error, Result};
 use crate::format::{Compression, Kind, Loss, Wreck};
-use crate::grid::straightened;
+use crate::grid::straightened_apart;
 use crate::io::{Break, Format, Input, Source, TableWriter, Target};
 use crate::pipeline::{Context, Report, Settings, Share};
 use crate::spill::Room;
@@ -97,8 +97,8 @@ pub fn check(input: &Input, options: &CheckOptions, settings: &Settings) -> Resu
     let (kind, mut verdicts) = (source.layer.kind, Verdicts::new(&context));
     let source = linked(source, &defects).map_err(explain)?;
     let mesh = match kind {
-        Kind::Polygons => straightened([source])
-            .and_then(|([source], _)| polygons::check(source, &defects, &mut verdicts))
+        Kind::Polygons => straightened_apart(source)
+            .and_then(|source| polygons::check(source, &defects, &mut verdicts))
             .map(|()| None),
         Kind::Skeleton => source
             .for_each_skeleton(&Room::of(&context, Share::Operation), |block, feature, _| {

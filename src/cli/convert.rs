@@ -46,6 +46,9 @@ pub struct Convert {
     /// Wind the faces of a mesh alike: outwards for solids, upwards for terrains
     #[arg(long)]
     orient: bool,
+    /// Put features, or the faces of each, in a spatial order, so that a shard needs few blocks
+    #[arg(long)]
+    sort: bool,
     #[command(flatten)]
     read: ReadOptions,
 }
@@ -57,6 +60,7 @@ impl Convert {
             clap::Error::raw(clap::error::ErrorKind::TooFewValues, "convert needs an input and an output\n").exit()
         };
         let mut options = ConvertOptions::default();
+        options.sort = self.sort;
         (options.format, options.layout, options.shuffle, options.compression) =
             (self.to, self.layout, self.shuffle, self.compress.into());
         (options.max_error, options.orient) = (self.max_error, self.orient);

@@ -1,10 +1,10 @@
 //! `rayfold crosstab`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rayfold::{CrosstabOptions, Result, Settings};
 
-use super::options::{ReadOptions, SecondInput, TableOptions};
+use super::options::{ReadOptions, SecondInput, ShardOption, TableOptions};
 use super::summary::{Summary, number};
 
 /// Gives the area of every overlapping pair of features of two layers
@@ -32,6 +32,8 @@ pub struct Crosstab {
     #[arg(long)]
     geodesic: bool,
     #[command(flatten)]
+    shard: ShardOption,
+    #[command(flatten)]
     read: ReadOptions,
     #[command(flatten)]
     second: SecondInput,
@@ -40,14 +42,19 @@ pub struct Crosstab {
 impl Crosstab {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = CrosstabOptions::default();
+        options.shard = self.shard.shard;
         (options.table, options.table_format, options.keep) = (self.table.output, self.table.to, self.keep);
         (options.interpolate, options.geodesic) = (self.interpolate, self.geodesic);
         let a = self.read.input(vec![self.a]);
         let found = rayfold::crosstab(&a, &self.second.input(&a, self.b), &options, settings)?;
-        let mut summary = Summary::new(&found, &found.report, options.table.as_deref());
-        summary.line("pairs", found.pairs);
-        summary.line("area", number(found.area));
-        summary.line_if("units", found.units);
-        Ok(summary)
+        Ok(summary(found, options.table.as_deref()))
     }
+}
+
+pub fn summary(found: rayfold::Tabulated, output: Option<&Path>) -> Summary {
+    let mut summary = Summary::new(&found, &found.report, output);
+    summary.line("pairs", found.pairs);
+    summary.line("area", number(found.area));
+    summary.line_if("units", found.units);
+    summary
 }

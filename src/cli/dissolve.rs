@@ -31,6 +31,6 @@ impl Dissolve {
         let mut options = DissolveOptions::default();
         (options.by, options.format, options.compression) = (self.by, self.output.to, self.output.compress.into());
         let made = rayfold::dissolve(&self.read.input(self.inputs), &self.output.output, &options, settings)?;
-        Ok(super::overlay::summary(made, &self.output.output))
+        Ok(super::overlay::summary(made, Some(&self.output.output)))
     }
 }

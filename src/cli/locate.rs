@@ -1,10 +1,10 @@
 //! `rayfold locate`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rayfold::{LocateOptions, Result, Settings};
 
-use super::options::{ReadOptions, SecondInput, TableOptions};
+use super::options::{ReadOptions, SecondInput, ShardOption, TableOptions};
 use super::summary::Summary;
 
 /// Tells which polygons or solids each point is in, or the height of a terrain under it
@@ -23,7 +23,7 @@ pub struct Locate {
     #[arg(value_name = "POINTS", required_unless_present = "signatures")]
     points: Option<PathBuf>,
     /// In place of points: a line of L and R for each, which says on what side of each edge it is
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["points", "keep", "count", "one_owner", "x", "y", "z"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["points", "shard", "keep", "count", "one_owner", "x", "y", "z"])]
     signatures: Option<PathBuf>,
     #[command(flatten)]
     table: TableOptions,
@@ -49,6 +49,8 @@ pub struct Locate {
     #[arg(long, value_name = "COL")]
     z: Option<String>,
     #[command(flatten)]
+    shard: ShardOption,
+    #[command(flatten)]
     read: ReadOptions,
     #[command(flatten)]
     second: SecondInput,
@@ -57,6 +59,7 @@ pub struct Locate {
 impl Locate {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = LocateOptions::default();
+        options.shard = self.shard.shard;
         (options.table, options.table_format, options.keep) = (self.table.output, self.table.to, self.keep);
         (options.count, options.one_owner, options.tolerance) = (self.count, self.one_owner, self.tolerance);
         (options.x, options.y, options.z) = (self.x, self.y, self.z);
@@ -73,10 +76,14 @@ impl Locate {
         }
         let found =
             rayfold::locate(&zones, &self.second.input(&zones, self.points.unwrap_or_default()), &options, settings)?;
-        let mut summary = Summary::new(&found, &found.report, options.table.as_deref());
-        summary.line("points", found.points);
-        summary.line("matches", found.matches);
-        summary.line("unmatched", found.unmatched);
-        Ok(summary)
+        Ok(summary(found, options.table.as_deref()))
     }
+}
+
+pub fn summary(found: rayfold::Located, output: Option<&Path>) -> Summary {
+    let mut summary = Summary::new(&found, &found.report, output);
+    summary.line("points", found.points);
+    summary.line("matches", found.matches);
+    summary.line("unmatched", found.unmatched);
+    summary
 }

@@ -1,10 +1,10 @@
 //! `rayfold measure`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rayfold::{Group, MeasureOptions, Measures, MeshMeasures, PolygonMeasures, Result, Settings};
 
-use super::options::{ReadOptions, TableOptions};
+use super::options::{ReadOptions, ShardOption, TableOptions};
 use super::summary::{Summary, number, numbers};
 
 const GROUPS_SHOWN: usize = 20;
@@ -35,31 +35,38 @@ pub struct Measure {
     #[arg(long, value_name = "Z", allow_hyphen_values = true)]
     datum: Option<f64>,
     #[command(flatten)]
+    shard: ShardOption,
+    #[command(flatten)]
     read: ReadOptions,
 }
 
 impl Measure {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = MeasureOptions::default();
+        options.shard = self.shard.shard;
         (options.table, options.table_format, options.keep, options.by) =
             (self.table.output, self.table.to, self.keep, self.by);
         (options.geodesic, options.datum) = (self.geodesic, self.datum);
         let measured = rayfold::measure(&self.read.input(self.inputs), &options, settings)?;
-        let mut summary = Summary::new(&measured, &measured.report, options.table.as_deref());
-        summary.line("features", measured.features);
-        match &measured.total {
-            Measures::Polygons(total) => polygon_lines(&mut summary, total),
-            Measures::Mesh(total) => mesh_lines(&mut summary, total),
-            _ => {}
-        }
-        summary.line_if("units", measured.units);
-        summary.line_if("groups", measured.group_count);
-        if options.table.is_none() {
-            measured.groups.iter().take(GROUPS_SHOWN).for_each(|group| group_line(&mut summary, group));
-            summary.line_if("  ...", (measured.groups.len() > GROUPS_SHOWN).then_some("-o writes them all"));
-        }
-        Ok(summary)
+        Ok(summary(measured, options.table.as_deref()))
     }
+}
+
+pub fn summary(measured: rayfold::Measured, output: Option<&Path>) -> Summary {
+    let mut summary = Summary::new(&measured, &measured.report, output);
+    summary.line("features", measured.features);
+    match &measured.total {
+        Measures::Polygons(total) => polygon_lines(&mut summary, total),
+        Measures::Mesh(total) => mesh_lines(&mut summary, total),
+        _ => {}
+    }
+    summary.line_if("units", measured.units);
+    summary.line_if("groups", measured.group_count);
+    if output.is_none() {
+        measured.groups.iter().take(GROUPS_SHOWN).for_each(|group| group_line(&mut summary, group));
+        summary.line_if("  ...", (measured.groups.len() > GROUPS_SHOWN).then_some("-o writes them all"));
+    }
+    summary
 }
 
 fn polygon_lines(summary: &mut Summary, total: &PolygonMeasures) {

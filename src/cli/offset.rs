@@ -1,10 +1,10 @@
 //! `rayfold offset`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rayfold::{OffsetOptions, Result, Settings};
 
-use super::options::{LayerOutput, ReadOptions, WavefrontOptions};
+use super::options::{LayerOutput, ReadOptions, ShardOption, WavefrontOptions};
 use super::summary::{Summary, number, numbers};
 
 /// Writes mitered offsets of polygons, a terrain or a stored skeleton
@@ -28,25 +28,31 @@ pub struct Offset {
     #[command(flatten)]
     wavefront: WavefrontOptions,
     #[command(flatten)]
+    shard: ShardOption,
+    #[command(flatten)]
     read: ReadOptions,
 }
 
 impl Offset {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = OffsetOptions::default();
+        options.shard = self.shard.shard;
         (options.mitre_limit, options.queue_memory) = (self.wavefront.mitre_limit, self.wavefront.queue_memory);
         (options.trace, options.format, options.compression) =
             (self.trace, self.output.to, self.output.compress.into());
         let made =
             rayfold::offset(&self.read.input(self.inputs), &self.distance, &self.output.output, &options, settings)?;
-        let mut summary = Summary::new(&made, &made.report, [&*self.output.output]);
-        summary.line("features", made.features);
-        summary.line_if("area", made.area.map(number));
-        summary.line_if("faces", made.faces);
-        let place = made.tallest_mitre_at.map(|point| format!(", at {}", numbers(&point))).unwrap_or_default();
-        summary
-            .line_if("tallest mitre", made.tallest_mitre.map(|ratio| format!("{ratio:.3} times the distance{place}")));
-        summary.line("events", made.events);
-        Ok(summary)
+        Ok(summary(made, Some(&self.output.output)))
     }
+}
+
+pub fn summary(made: rayfold::Offset, output: Option<&Path>) -> Summary {
+    let mut summary = Summary::new(&made, &made.report, output);
+    summary.line("features", made.features);
+    summary.line_if("area", made.area.map(number));
+    summary.line_if("faces", made.faces);
+    let place = made.tallest_mitre_at.map(|point| format!(", at {}", numbers(&point))).unwrap_or_default();
+    summary.line_if("tallest mitre", made.tallest_mitre.map(|ratio| format!("{ratio:.3} times the distance{place}")));
+    summary.line("events", made.events);
+    summary
 }

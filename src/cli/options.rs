@@ -47,7 +47,7 @@ impl RunOptions {
 }
 
 /// A number with K, M, G or T, each 1024 times the last. `B` or `iB` may follow.
-fn parse_size(text: &str) -> Result<u64, String> {
+pub fn parse_size(text: &str) -> Result<u64, String> {
     let upper = text.trim().to_ascii_uppercase();
     let bare = upper.trim_end_matches('B').trim_end_matches('I');
     let power = "KMGT".find(|unit| bare.ends_with(unit)).map_or(0, |at| at + 1);
@@ -90,6 +90,13 @@ pub struct LayerOutput {
     /// Compression of a .rays file's columns
     #[arg(long, default_value = "none")]
     pub compress: Codec,
+}
+
+#[derive(Args)]
+pub struct ShardOption {
+    /// Do only share I of N, from 0, and write a part for `rayfold merge` to -o
+    #[arg(long, value_name = "I/N", requires = "output")]
+    pub shard: Option<rayfold::Shard>,
 }
 
 #[derive(Args)]

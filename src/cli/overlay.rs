@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use rayfold::{Operation, Overlaid, OverlayOptions, Result, Settings};
 
-use super::options::{LayerOutput, ReadOptions, SecondInput};
+use super::options::{LayerOutput, ReadOptions, SecondInput, ShardOption};
 use super::summary::{Summary, number};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -44,6 +44,8 @@ pub struct Overlay {
     #[arg(long, value_name = "COL", value_delimiter = ',')]
     keep: Option<Vec<String>>,
     #[command(flatten)]
+    shard: ShardOption,
+    #[command(flatten)]
     read: ReadOptions,
     #[command(flatten)]
     second: SecondInput,
@@ -58,15 +60,19 @@ impl Overlay {
             Kept::Xor => Operation::Xor,
         };
         let mut options = OverlayOptions::default();
+        options.shard = self.shard.shard;
         (options.dissolve, options.keep) = (self.dissolve, self.keep);
         (options.format, options.compression) = (self.output.to, self.output.compress.into());
         let (a, path) = (self.read.input(vec![self.a]), &self.output.output);
-        Ok(summary(rayfold::overlay(operation, &a, &self.second.input(&a, self.b), path, &options, settings)?, path))
+        Ok(summary(
+            rayfold::overlay(operation, &a, &self.second.input(&a, self.b), path, &options, settings)?,
+            Some(path),
+        ))
     }
 }
 
-pub fn summary(made: Overlaid, output: &Path) -> Summary {
-    let mut summary = Summary::new(&made, &made.report, Some(output));
+pub fn summary(made: Overlaid, output: Option<&Path>) -> Summary {
+    let mut summary = Summary::new(&made, &made.report, output);
     summary.line("features", made.features);
     summary.line("area", number(made.area));
     summary.line("snaps", made.snaps);

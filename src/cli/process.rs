@@ -64,3 +64,29 @@ fn tune_allocator() {
         libc::mallopt(libc::M_ARENA_MAX, 2);
     }
 }
+
+/// Gives back what the allocator holds, and on Linux starts the measure of the peak anew.
+pub fn forget_peak_memory() {
+    // SAFETY: the call takes no pointers, and may be made at any time.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::malloc_trim(0)
+    };
+    let _ = std::fs::write("/proc/self/clear_refs", "5");
+}
+
+/// In bytes.
+pub fn peak_memory() -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kibibytes =
+        status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim_end_matches("kB").trim().parse::<u64>().ok());
+    // SAFETY: all zeros is a valid `rusage`, which the call only fills in.
+    kibibytes.map_or_else(
+        || unsafe {
+            let mut usage: libc::rusage = std::mem::zeroed();
+            libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+            usage.ru_maxrss as u64
+        },
+        |it| it << 10,
+    )
+}

@@ -59,6 +59,10 @@ impl Summary {
         value.into_iter().for_each(|value| self.line(label, value));
     }
 
+    pub fn to_value(&self) -> serde_json::Value {
+        serde_json::from_str(&self.json).unwrap_or_default()
+    }
+
     pub fn print(mut self, options: &RunOptions) -> Result<()> {
         for warning in self.report.warnings.iter().filter(|_| !options.quiet) {
             super::tell(format_args!("warning: {warning}"));

@@ -3,6 +3,7 @@
 mod loosen;
 mod orient;
 mod shuffle;
+mod sort;
 mod thin;
 mod write;
 
@@ -32,6 +33,8 @@ pub struct ConvertOptions {
     pub compression: Compression,
     /// Thins an elevation grid into a TIN that is within this height of every cell.
     pub max_error: Option<f64>,
+    /// Puts features, or the faces of each, in a spatial order, so that a shard needs few blocks.
+    pub sort: bool,
     /// Winds the faces of a mesh alike: outwards for a solid, and upwards for a terrain.
     pub orient: bool,
 }
@@ -97,7 +100,7 @@ impl ConvertOptions {
     fn write(&self, mut source: Source, target: &Target) -> Result<Converted> {
         let (context, mut faces, mut turned_faces) = (source.context.clone(), None, None);
         if source.layer.kind == Kind::Skeleton
-            && (self.orient || self.max_error.is_some() || self.layout(&source, target) == Layout::Loose)
+            && (self.sort || self.orient || self.max_error.is_some() || self.layout(&source, target) == Layout::Loose)
         {
             return Err(Error::skeleton());
         } else if source.layer.kind == Kind::Polygons && (self.orient || self.max_error.is_some()) {
@@ -110,6 +113,9 @@ impl ConvertOptions {
             (source, turned_faces) = orient::orient(source).map(|(source, turned)| (source, Some(turned)))?;
         }
         let layout = self.layout(&source, target);
+        if self.sort {
+            source = sort::sort(source)?;
+        }
         if context.settings().flatten.is_some() || target.format == Format::RaysCsv {
             source = source.flattened(Flatten::All)?;
         } else if source.layer.may_curve && self.shuffle.is_some() {

@@ -71,7 +71,7 @@ where
 /// let dome = [Line { to: [2.0, 0.0] }, Ellipse { middle: [0.0, 1.0], to: [-2.0, 0.0], degrees: 180.0 }];
 /// rayfold::write_curved_polygons([[[lens]], [[dome]]], &path, &Default::default(), &Default::default())?;
 /// let total = rayfold::measure(&rayfold::Input::new(path), &Default::default(), &Default::default())?;
-/// let rayfold::Measures::Polygons(total) = total.measures else { unreachable!() };
+/// let rayfold::Measures::Polygons(total) = total.total else { unreachable!() };
 /// assert!((total.area - 1.0 / 6.0 - std::f64::consts::PI).abs() < 1e-14);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```

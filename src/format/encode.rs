@@ -87,6 +87,13 @@ impl Census {
     }
 }
 
+/// What is known of a block before it is read.
+#[derive(Clone, Copy)]
+pub(crate) struct Listed {
+    pub part: Part,
+    pub census: Census,
+}
+
 fn part_flags(part: Part, continued: u16, continues: u16) -> u16 {
     u16::from(part.continued) * continued + u16::from(part.continues) * continues
 }

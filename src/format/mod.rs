@@ -23,7 +23,7 @@ pub(crate) use block::{
 pub use codec::Compression;
 pub(crate) use column::Column;
 pub(crate) use decode::{decode_attributes, decode_geometry, decode_spooled};
-pub(crate) use encode::{Census, encode_attributes, encode_geometry};
+pub(crate) use encode::{Census, Listed, encode_attributes, encode_geometry};
 pub(crate) use footer::MAGIC;
 pub(crate) use heights::HeightBlock;
 pub(crate) use layer::{Crs, Layer};

@@ -11,7 +11,7 @@ use super::attributes::{check_against, from_ipc};
 use super::footer::{self, EntryV1, HEADER_SIZE, TRAILER_SIZE};
 use super::frame::{ALIGNMENT, Frame, Header, flag, kind};
 use super::mapped::{Mapped, Trail};
-use super::{Block, Census, Kind, Layer, Layout, decode_attributes, decode_geometry};
+use super::{Block, Census, Kind, Layer, Layout, Listed, Part, decode_attributes, decode_geometry};
 use crate::error::{Error, Result, refuse};
 use crate::geom::bounds::Bounds;
 use crate::pipeline::{Context, Share};
@@ -124,11 +124,33 @@ impl RaysFile {
         census
     }
 
-    /// Passes the blocks to `submit` in order and a few at a time, and releases their pages behind it.
+    pub fn listed(&self) -> Vec<Listed> {
+        let part = |flags: u16| Part {
+            continued: flags & flag::FEATURE_CONTINUED != 0,
+            continues: flags & flag::FEATURE_CONTINUES != 0,
+        };
+        self.entries
+            .iter()
+            .filter(|entry| is_geometry(entry))
+            .map(|entry| Listed { part: part(entry.flags), census: Self::census_of(entry) })
+            .collect()
+    }
+
+    /// The headers have the checksums of all else in their blocks.
+    pub fn for_each_header(&self, mut each: impl FnMut(&[u8])) -> Result<()> {
+        let mut header = [0; ALIGNMENT];
+        Ok(self
+            .entries
+            .iter()
+            .try_for_each(|entry| self.file.read_exact_at(&mut header, entry.offset).map(|()| each(&header)))?)
+    }
+
+    /// Passes the blocks that are `wanted` to `submit` in order and a few at a time, and releases their pages behind it.
     pub fn scan(
         self: Arc<Self>,
         context: &Context,
         with_attributes: bool,
+        wanted: impl Fn(usize) -> bool,
         mut submit: impl FnMut(Vec<StoredBlock>) -> Result<()>,
     ) -> Result<()> {
         let of_kind =
@@ -142,10 +164,13 @@ impl RaysFile {
         let (mut pages, mut batch, mut bytes) = (Trail::new(context, &self.map), Vec::new(), 0);
         // Handing over takes as long as summing a block, so workers get several.
         let batch_bytes = (context.share(Share::Queue) / 64).min(4 << 20);
-        for (geometry, entry) in of_kind(is_geometry) {
+        for (number, (geometry, entry)) in of_kind(is_geometry).enumerate() {
             let covers = |rows: &EntryV1| (rows.first_feature, rows.features) == (entry.first_feature, entry.features);
             if entry.flags & flag::FEATURE_CONTINUED == 0 {
                 current = attributes.next_if(|(_, rows)| covers(rows)).map(|(number, _)| number);
+            }
+            if !wanted(number) {
+                continue;
             }
             let block = StoredBlock { file: self.clone(), geometry, attributes: current.zip(usage) };
             bytes += block.bytes();

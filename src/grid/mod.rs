@@ -15,7 +15,7 @@ mod partition;
 mod raster;
 mod tree;
 
-pub(crate) use arcs::{SharedStandIns, straightened, straightened_for_points};
+pub(crate) use arcs::{SharedStandIns, straightened, straightened_apart, straightened_for_points};
 pub(crate) use cell::{Cell, Rectangle, cancel_pairs};
 pub(crate) use items::{Chain, EDGES, Entry, Item, Role, SECOND_LAYER, Triangle};
 pub(crate) use load::{ChainLoader, Closure, Loaded, check_size, load_triangles};

@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use bytemuck::Pod;
+
 use super::cell::Cut;
 use super::divide::{Divider, share};
 use super::{Cell, Entry, Item, Purpose, Rectangle, Tree};
 use crate::error::{Error, Result};
 use crate::geom::predicates::Point;
-use crate::pipeline::{Context, Share};
+use crate::pipeline::{Context, Deliver, Share};
 use crate::spill::{Dealer, Pile};
 
 const SAMPLE: usize = 8 << 10;
@@ -139,18 +141,20 @@ impl<T: Item> Partition<T> {
         }
     }
 
-    /// Builds the tree of each cell that `is_wanted`, and runs `work` on it, in no order.
+    /// Builds the tree of each cell that `is_wanted`, and has `work` deliver its records, in no order. Those of a cell
+    /// that an earlier run has finished come from its checkpoint.
     ///
     /// The threads are not the pool's, so `work` may hold a lock while it sorts on the pool.
-    pub fn for_each(
+    pub fn for_each<Record: Pod>(
         &self,
         purpose: Purpose,
         is_wanted: impl Fn(usize) -> bool + Sync,
-        work: impl Fn(usize, &Tree<'_, T>) -> Result<()> + Sync,
+        deliver: impl Fn(&[Record]) -> Result<()> + Sync,
+        work: impl Fn(usize, &Tree<'_, T>, &Deliver<'_, Record>) -> Result<()> + Sync,
     ) -> Result<()> {
         let bytes = |pile: &Pile<T>| (pile.len() * size_of::<T>()) as u64;
         self.context.begin_stage("searching", Some(self.cells.iter().map(|(_, pile)| bytes(pile)).sum()));
-        let next = AtomicUsize::new(0);
+        let (next, stage) = (AtomicUsize::new(0), self.context.next_stage_of_cells());
         let take_cells = || {
             let mut buffer = Vec::with_capacity(self.cells.iter().map(|(_, pile)| pile.len()).max().unwrap_or(0));
             let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
@@ -158,8 +162,10 @@ impl<T: Item> Partition<T> {
                 let (cell, pile) = &self.cells[number];
                 self.context.check_cancelled()?;
                 if is_wanted(number) {
-                    let items = pile.load(&mut buffer)?;
-                    work(number, &Tree::build(items, cell, self.margin, purpose, self.cell_bytes, None))?;
+                    self.context.remembered(stage.wrapping_add(number as u64), false, &deliver, |deliver| {
+                        let items = pile.load(&mut buffer)?;
+                        work(number, &Tree::build(items, cell, self.margin, purpose, self.cell_bytes, None), deliver)
+                    })?;
                 }
                 self.context.advance(bytes(pile));
                 Ok(())

@@ -126,6 +126,11 @@ fn coordinate(column: &ColumnView<'_>, row: usize, axis: usize) -> Result<f64> {
 }
 
 impl PointReader {
+    /// Whether the bounds of a block are those of its points.
+    pub fn has_bounds(&self) -> bool {
+        self.first_axis >= 2
+    }
+
     /// The same, but it reports nothing.
     pub fn silent(&self) -> Self {
         Self { context: self.context.silent(), name: self.name.clone(), columns: self.columns.clone(), ..*self }

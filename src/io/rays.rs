@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::sync::Arc;
 
+use super::shards::Directory;
 use super::{Reading, Source, Stream, Target};
 use crate::error::{Error, Result};
 use crate::format::{Compression, Encoded, RaysFile, RaysWriter, Wreck};
@@ -37,17 +38,23 @@ impl Source {
 fn open_file(reading: &Reading, file: File) -> Result<Source> {
     let (context, with_attributes) = (reading.context.clone(), reading.with_attributes);
     let file = Arc::new(RaysFile::open(file, context.share(Share::Reader)).map_err(with_remedy)?);
-    let census = file.census();
+    let (census, directory) = (file.census(), Directory::new(file.listed()));
+    let chosen = directory.clone();
     let mut source = Source::new(&reading.context, file.layer.clone(), true, move |feed, _| {
-        file.scan(&context, with_attributes, |blocks| {
-            context.advance(blocks.iter().map(|block| block.stored_bytes()).sum());
-            feed.job(blocks.iter().map(|block| block.bytes()).sum(), move |emit| {
-                blocks.iter().try_for_each(|block| emit(block.read().map_err(with_remedy)?))
-            })
-        })?;
+        file.scan(
+            &context,
+            with_attributes,
+            |block| chosen.wants(block),
+            |blocks| {
+                context.advance(blocks.iter().map(|block| block.stored_bytes()).sum());
+                feed.job(blocks.iter().map(|block| block.bytes()).sum(), move |emit| {
+                    blocks.iter().try_for_each(|block| emit(block.read().map_err(with_remedy)?))
+                })
+            },
+        )?;
         Ok(census.features)
     });
-    source.census = Some(census);
+    (source.census, source.directory) = (Some(census), Some(directory));
     Ok(source)
 }
 

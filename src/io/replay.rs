@@ -3,10 +3,11 @@
 use bytes::Bytes;
 
 use super::Source;
+use super::shards::Directory;
 use crate::error::Result;
 use crate::format::attributes::conform;
 use crate::format::{
-    Block, Census, Compression, Layer, decode_attributes, decode_spooled, encode_attributes, encode_geometry,
+    Block, Census, Compression, Layer, Listed, decode_attributes, decode_spooled, encode_attributes, encode_geometry,
 };
 use crate::pipeline::Context;
 use crate::spill::Spool;
@@ -20,6 +21,7 @@ pub(crate) struct BlockSpool {
     spool: Spool,
     /// Of each block's geometry and attributes.
     lengths: Vec<[usize; 2]>,
+    listed: Vec<Listed>,
 }
 
 struct Frames([Bytes; 2]);
@@ -49,30 +51,36 @@ impl BlockSpool {
     ) -> Result<Self> {
         let (context, was_settled) = (source.context.clone(), source.settled);
         let (mut spool, mut lengths, mut census) = (Spool::new(&context), Vec::new(), Census::default());
+        let mut listed = Vec::new();
         let encode = |mut block: Block| {
             let seen = look(&mut block);
             let attributes = block.attributes.as_ref().map(|batch| encode_attributes(batch, 0, Compression::None));
             let frames = [encode_geometry(&block, Compression::None)?, attributes.transpose()?.unwrap_or_default()];
-            Ok((frames, Census::of(&block), seen))
+            Ok((frames, Listed { part: block.part, census: Census::of(&block) }, seen))
         };
         let mut layer = source.run(3, encode, |(frames, of_block, seen)| {
-            census.add(&of_block);
+            census.add(&of_block.census);
+            listed.push(of_block);
             lengths.push(frames.each_ref().map(Vec::len));
             frames.iter().try_for_each(|frame| spool.put(frame))?;
             watch(seen)
         })?;
         layer.may_curve = census.has_curves;
-        Ok(Self { context, layer, census, was_settled, spool, lengths })
+        Ok(Self { context, layer, census, was_settled, spool, lengths, listed })
     }
 
     pub fn context(&self) -> &Context {
         &self.context
     }
 
-    fn for_each_frame(&self, mut each: impl FnMut(Frames) -> Result<()>) -> Result<()> {
+    fn for_each_frame(&self, wanted: impl Fn(usize) -> bool, mut each: impl FnMut(Frames) -> Result<()>) -> Result<()> {
         self.context.begin_stage("writing", Some(self.spool.len()));
         let mut offset = 0;
-        for &[geometry, attributes] in &self.lengths {
+        for (number, &[geometry, attributes]) in self.lengths.iter().enumerate() {
+            if !wanted(number) {
+                offset += (geometry + attributes) as u64;
+                continue;
+            }
             let mut bytes = vec![0; geometry + attributes];
             self.spool.read_at(offset, &mut bytes)?;
             offset += bytes.len() as u64;
@@ -85,20 +93,25 @@ impl BlockSpool {
 
     /// Passes the blocks to `each`, in order and on this thread.
     pub fn for_each(&self, mut each: impl FnMut(Block) -> Result<()>) -> Result<()> {
-        self.for_each_frame(|frames| each(frames.decode(&self.layer, self.was_settled)?))
+        self.for_each_frame(|_| true, |frames| each(frames.decode(&self.layer, self.was_settled)?))
     }
 
     pub fn replay(self) -> Source {
         let (context, census) = (self.context.clone(), self.census);
+        let directory = Directory::new(self.listed.clone());
+        let chosen = directory.clone();
         let mut source = Source::new(&context, self.layer.clone(), true, move |feed, layer| {
-            self.for_each_frame(|frames| {
-                let (layer, was_settled) = (layer.clone(), self.was_settled);
-                let bytes = frames.0.iter().map(Bytes::len).sum::<usize>().max(1 << 20);
-                feed.job(bytes, move |emit| emit(frames.decode(&layer, was_settled)?))
-            })?;
+            self.for_each_frame(
+                |block| chosen.wants(block),
+                |frames| {
+                    let (layer, was_settled) = (layer.clone(), self.was_settled);
+                    let bytes = frames.0.iter().map(Bytes::len).sum::<usize>().max(1 << 20);
+                    feed.job(bytes, move |emit| emit(frames.decode(&layer, was_settled)?))
+                },
+            )?;
             Ok(census.features)
         });
-        source.census = Some(census);
+        (source.census, source.directory) = (Some(census), Some(directory));
         source
     }
 }

@@ -300,7 +300,7 @@ impl Source {
     }
 
     /// Skeletons as the lines of their spokes.
-    pub(super) fn spokes(self) -> Self {
+    pub fn spokes(self) -> Self {
         let (context, layer) =
             (self.context.clone(), Layer { kind: Kind::Polygons, skeleton_of: None, ..self.layer.clone() });
         Self::new(&context.clone(), layer, true, move |feed, _| {

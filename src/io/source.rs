@@ -6,6 +6,7 @@ use arrow_schema::Schema;
 
 use super::BlockSpool;
 use super::points::Coordinates;
+use super::shards::Directory;
 use crate::error::{Error, Result};
 use crate::format::attributes::{Unifier, conform, observed_schema};
 use crate::format::{Block, Census, Geometry, Layer};
@@ -69,6 +70,8 @@ pub(crate) struct Source {
     pub settled: bool,
     /// The totals, where they are known before reading.
     pub census: Option<Census>,
+    /// Where blocks can be passed over unread.
+    pub directory: Option<Arc<Directory>>,
     /// The same attributes without geometry, where that is a cheap way to settle the columns.
     pub preview: Option<Box<Source>>,
     /// If it is read as points.
@@ -89,6 +92,7 @@ impl Source {
             layer,
             settled,
             census: None,
+            directory: None,
             preview: None,
             coordinates: Coordinates::InGeometry,
             read: Box::new(read),

@@ -9,8 +9,9 @@ use super::csv::{put_cell, put_text};
 use super::parquet::TableFile;
 use super::{Format, Packer, Target};
 use crate::error::Result;
+use crate::format::attributes::to_ipc;
 use crate::format::attributes::{ColumnType, ColumnView, put_json_string};
-use crate::pipeline::{Context, is_standard_stream};
+use crate::pipeline::{Context, is_standard_stream, key};
 
 /// Rows in the form that their file takes, made by a worker.
 pub(crate) enum EncodedRows {
@@ -61,11 +62,14 @@ impl TableEncoder {
 pub(crate) enum TableWriter {
     Text(Box<Packer>),
     Parquet(Box<TableFile>),
+    /// Into the part of a shard.
+    Part(Context),
 }
 
 impl Target {
     /// The target for a table. Standard output gets CSV unless told otherwise.
     pub(crate) fn for_table(context: &Context, path: &Path, format: Option<Format>) -> Result<(Self, TableEncoder)> {
+        let format = context.shard().map_or(format, |_| Some(Format::Parquet));
         let target = Self::new(context, path, format.or(is_standard_stream(path).then_some(Format::Csv)))?;
         let encoder = match target.format {
             Format::Csv => TableEncoder::Csv { delimiter: if target.name.extension == "tsv" { b'\t' } else { b',' } },
@@ -83,7 +87,9 @@ impl Target {
 
 impl TableWriter {
     pub fn new(context: &Context, target: &Target, encoder: TableEncoder, schema: &SchemaRef) -> Result<Self> {
-        if let TableEncoder::Parquet = encoder {
+        if context.shard().is_some() {
+            return context.put_in_part(key::SCHEMA, &to_ipc(schema, None)?).map(|()| Self::Part(context.clone()));
+        } else if let TableEncoder::Parquet = encoder {
             return Ok(Self::Parquet(Box::new(TableFile::new(context, target, schema)?)));
         }
         let mut output = target.create(context)?;
@@ -102,12 +108,16 @@ impl TableWriter {
         match (self, rows) {
             (Self::Text(output), EncodedRows::Text(text)) => output.put(&text),
             (Self::Parquet(file), EncodedRows::Batch(batch)) => file.write(&batch),
+            (Self::Part(context), EncodedRows::Batch(batch)) => {
+                context.put_in_part(key::ROWS, &super::shards::with_rows(Vec::new(), Some(&batch))?)
+            }
             _ => unreachable!("rows are encoded by the writer's own encoder"),
         }
     }
 
     pub fn commit(self) -> Result<()> {
         match self {
+            Self::Part(_) => Ok(()),
             Self::Text(output) => output.commit(),
             Self::Parquet(file) => file.commit(),
         }

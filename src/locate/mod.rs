@@ -12,6 +12,12 @@ mod signatures;
 mod table;
 
 use std::path::PathBuf;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
+use arrow_array::{Int64Array, RecordBatch};
+use serde_json::json;
 
 use answer::Zones;
 pub use bands::{ApproximatePolygon, SignatureLocation};
@@ -24,12 +30,13 @@ use table::{Results, Shaper};
 use crate::error::{Error, Result};
 use crate::format::Kind;
 use crate::grid::{Cell, ChainLoader, Closure, Loaded, load_triangles, straightened_for_points};
+use crate::io::shards;
 use crate::io::{
     Axes, Format, Input, KeptColumns, PointReader, Source, TableEncoder, Target, check_one_standard_input,
     check_same_reference,
 };
-use crate::pipeline::{Context, Report, Settings, Share};
-use crate::spill::Pile;
+use crate::pipeline::{Context, Report, Settings, Shard, Share};
+use crate::spill::{Pile, SpillVec};
 
 /// How [`locate`] reads points, and what it gives besides the totals.
 #[derive(Clone, Debug, Default)]
@@ -53,6 +60,8 @@ pub struct LocateOptions {
     pub y: Option<String>,
     /// The column of z, which solids need.
     pub z: Option<String>,
+    /// Does only this share of the job, and writes a part for [`merge`](crate::merge) in place of the output.
+    pub shard: Option<Shard>,
 }
 
 /// The result of [`locate`].
@@ -87,6 +96,44 @@ pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: 
     check_one_standard_input(&[zones, points])?;
     let context = Context::new(settings, options.table.as_deref())?;
     [zones, points].iter().for_each(|input| input.protect(&context));
+    let _part = context.begin_shard(options.shard, options.table.as_deref())?;
+    let LocateOptions { keep, count, one_owner, tolerance, x, y, z, .. } = options;
+    let asked =
+        json!({"keep": keep, "count": count, "one_owner": one_owner, "tolerance": tolerance, "axes": [x, y, z]});
+    let job = shards::job_of(&context, "locate", asked, &[zones, points])?;
+    let found = search(context.clone(), zones, points, options)?;
+    context
+        .commit_part(job, json!({"points": found.points, "matches": found.matches, "unmatched": found.unmatched}))
+        .map(|()| found)
+}
+
+pub(crate) fn merged(context: &Context, table: Option<(Target, TableEncoder)>) -> Result<Located> {
+    let (parts, mut counts) = (context.parts().len(), SpillVec::<i64>::new(context, context.share(Share::Operation)));
+    let column = |rows: &RecordBatch, at: usize| rows.column(at).as_primitive::<Int64Type>().values().clone();
+    if shards::fact_of_parts(context, "count")? {
+        let mut add = |rows: RecordBatch| {
+            column(&rows, 0).iter().zip(&column(&rows, 1)).try_for_each(|(&zone, count)| {
+                counts.pad_to(zone as u64 + 1)?;
+                counts.set(zone as u64, counts.get(zone as u64)? + count)
+            })
+        };
+        (0..parts).try_for_each(|part| shards::rows_of_part(context, part, &mut add))?;
+        shards::merge_rows(context, table.as_ref(), 1, |rows| {
+            let mut columns = rows.columns().to_vec();
+            columns[1] = Arc::new(Int64Array::from(
+                column(&rows, 0).iter().map(|&zone| counts.get(zone as u64)).collect::<Result<Vec<_>>>()?,
+            ));
+            Ok(RecordBatch::try_new(rows.schema(), columns)?)
+        })?;
+    } else {
+        shards::merge_rows(context, table.as_ref(), parts, Ok)?;
+    }
+    let [points, matches, unmatched] =
+        ["points", "matches", "unmatched"].map(|name| shards::count_of_parts(context, name));
+    Ok(Located { points, matches, unmatched, report: context.report() })
+}
+
+fn search(context: Context, zones: &Input, points: &Input, options: &LocateOptions) -> Result<Located> {
     let table =
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let keeps = !options.keep.is_empty();
@@ -98,6 +145,9 @@ pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: 
     let axes = Axes { names: [&options.x, &options.y, &options.z].map(Clone::clone), wants_z: is_mesh };
     let (queries, reader) = points.open_points(&context, &axes, keeps && !options.count)?;
     let [source, queries] = straightened_for_points(source, queries, &reader, options.tolerance)?;
+    let (queries, boxes) = queries.share_of_shard(true)?;
+    let boxes = boxes.filter(|_| reader.has_bounds() && !is_mesh && !options.count);
+    let source = source.near(boxes.as_deref(), 2.0 * options.tolerance);
     let of_points = if options.count { &arrow_schema::Schema::empty() } else { &*queries.layer.schema };
     let kept = KeptColumns::choose(&options.keep, ["zone", "point"], [&source.layer.schema, of_points])?;
     let mut job = Job {
@@ -176,7 +226,7 @@ impl Job<'_> {
         let layer = search.run(items, Cell::around(loaded.bounds, options.tolerance), self.queries, &mut results)?;
         check_same_reference(self.inputs, [&loaded.layer, &layer])?;
         let totals = results.finish(&self.shaper)?;
-        if totals.matches == 0 && loaded.features > 0 && totals.points > 100 {
+        if totals.matches == 0 && loaded.features > 0 && totals.points > 100 && context.shard().is_none() {
             context
                 .warn("no point is in any feature; check that x and y are not swapped, and that the CRS is the same");
         }

@@ -151,29 +151,31 @@ impl<Z: Zones> Search<'_, Z> {
         let (layer, piles, store) = self.deal(partition, points)?;
         let rows = self.shaper.zones.rows_at_a_time().min(store.rows_at_a_time());
         let shared = Mutex::new((Sorter::new(self.context, self.context.share(Share::Operation) / 3), results));
-        let deliver = |answers: &mut Vec<Answer>| {
+        let deliver = |answers: &[Answer]| {
             let (sorter, results) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
             if self.shaper.has_rows_of_points() {
-                answers.drain(..).try_for_each(|answer| sorter.push(answer))
+                answers.iter().try_for_each(|&answer| sorter.push(answer))
             } else {
-                results.add(Digest { answers: std::mem::take(answers), rows: None })
+                results.add(Digest { answers: answers.into(), rows: None })
             }
         };
         partition.for_each(
             Purpose::Points,
             |cell| piles[cell].len() > 0,
-            |cell, tree| {
+            deliver,
+            |cell, tree, deliver| {
                 let (mut findings, mut answers) = (Findings::default(), Vec::new());
                 piles[cell].for_windows(|queries| {
                     for query in queries {
                         self.answer(tree, query, &mut findings, &mut answers);
                         if answers.len() >= 4096 {
-                            self.context.check_cancelled().and_then(|()| deliver(&mut answers))?;
+                            self.context.check_cancelled().and_then(|()| deliver(&answers))?;
+                            answers.clear();
                         }
                     }
                     Ok(())
                 })?;
-                deliver(&mut answers)
+                deliver(&answers)
             },
         )?;
         drop(piles);

@@ -15,21 +15,24 @@ mod ring_kernel;
 mod sums;
 mod table;
 mod triangle_kernel;
+mod visited;
 
 use std::path::PathBuf;
 
 pub use fold::{Folded, fold_rays, fold_wedges};
 use geodesic::Geodesic;
 use measurer::Measurer;
-use pass::{Pass, too_large};
+use pass::{Origin, Pass, too_large};
 pub use results::{Group, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures};
 use sums::Mover;
 use table::{Results, Shaper};
 
 use crate::error::{Error, Result};
 use crate::format::{Kind, Layer, Layout};
-use crate::io::{Flatten, Format, Input, Source, TableEncoder, Target, figure_of};
-use crate::pipeline::{Context, Settings};
+use crate::io::shards;
+use crate::io::{Flatten, Format, Input, TableEncoder, Target, figure_of};
+use crate::pipeline::{Context, Settings, Shard};
+use serde_json::json;
 
 /// What [`measure`] gives besides the totals.
 #[derive(Clone, Debug, Default)]
@@ -47,6 +50,8 @@ pub struct MeasureOptions {
     pub geodesic: bool,
     /// For meshes: the height that the volumes above and below are measured from. 0 by default.
     pub datum: Option<f64>,
+    /// Does only this share of the job, and writes a part for [`merge`](crate::merge) in place of the output.
+    pub shard: Option<Shard>,
 }
 
 /// Measures the polygons or the meshes of a layer.
@@ -64,27 +69,31 @@ pub fn measure(input: &Input, options: &MeasureOptions, settings: &Settings) -> 
     options.check()?;
     let context = Context::new(settings, options.table.as_deref())?;
     input.protect(&context);
+    let _part = context.begin_shard(options.shard, options.table.as_deref())?;
+    let asked = json!({"keep": options.keep, "by": options.by, "geodesic": options.geodesic, "datum": options.datum});
+    let whole_job = shards::job_of(&context, "measure", asked, &[input])?;
     let table =
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let needs_attributes = !options.keep.is_empty() || !options.by.is_empty();
     let (source, _) = input.open(&context, needs_attributes)?;
     let source = if options.geodesic { source.chained(input.name())?.flattened(Flatten::All)? } else { source };
     let source = if needs_attributes { source.settle()? } else { source };
-    let job = Job { context: context.clone(), options, table, name: input.name() };
-    let is_loose = source.layer.layout == Layout::Loose;
-    let measured = match (source.layer.kind, options.geodesic) {
-        (Kind::Skeleton, _) => Err(Error::skeleton().in_file(input.name())),
-        (Kind::Polygons, _) if options.datum.is_some() => {
-            Err(Error::usage("--datum is for meshes, and the input is polygons"))
-        }
-        (Kind::Polygons, false) => job.run(source, &polygons::Planar { context, is_loose }),
-        (Kind::Mesh, false) => job.run(source, &meshes::Solid { context, datum: options.datum.unwrap_or(0.0) }),
-        (Kind::Mesh, true) => Err(Error::usage("--geodesic is for polygons, and the input is a mesh")),
-        (Kind::Polygons, true) => {
-            figure_of(source.layer.crs.as_ref()).and_then(|figure| job.run(source, &Geodesic::new(figure)))
-        }
-    };
-    measured.map_err(|error| error.in_file(&job.name))
+    let (source, _) = source.share_of_shard(false)?;
+    let layer = source.layer.clone();
+    let measured = Job { context: context.clone(), options, table, name: input.name() }
+        .measure(Origin::Source(source.into()), &layer)?;
+    context
+        .commit_part(whole_job, json!({"name": input.name(), "layer": layer.into_part(&context)?}))
+        .map(|()| measured)
+}
+
+pub(crate) fn merged(context: &Context, table: Option<(Target, TableEncoder)>) -> Result<Measured> {
+    let (keep, by) = (shards::fact_of_parts(context, "keep")?, shards::fact_of_parts(context, "by")?);
+    let (geodesic, datum) = (shards::fact_of_parts(context, "geodesic")?, shards::fact_of_parts(context, "datum")?);
+    let (options, layer) =
+        (&MeasureOptions { keep, by, geodesic, datum, ..MeasureOptions::default() }, Layer::of_parts(context)?);
+    Job { context: context.clone(), options, table, name: shards::fact_of_parts(context, "name")? }
+        .measure(Origin::Parts(layer.clone().into()), &layer)
 }
 
 impl MeasureOptions {
@@ -111,14 +120,31 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn run<M: Measurer<N>, const N: usize>(&self, source: Source, measurer: &M) -> Result<Measured> {
-        let (context, first_crs) = (&self.context, source.layer.crs.clone());
-        let shaper = Shaper::new(
-            &source.layer,
-            self.options,
-            M::columns(&[]),
-            self.table.as_ref().map(|(_, encoder)| *encoder),
-        )?;
+    fn measure(mut self, origin: Origin, layer: &Layer) -> Result<Measured> {
+        // The rows and the warnings about sums come with the merge.
+        if self.context.shard().is_some() {
+            (self.context, self.table) = (self.context.silent(), None);
+        }
+        let (context, datum, is_loose) = (self.context.clone(), self.options.datum, layer.layout == Layout::Loose);
+        let measured = match (layer.kind, self.options.geodesic) {
+            (Kind::Skeleton, _) => Err(Error::skeleton()),
+            (Kind::Polygons, _) if datum.is_some() => {
+                Err(Error::usage("--datum is for meshes, and the input is polygons"))
+            }
+            (Kind::Polygons, false) => self.run(origin, layer, &polygons::Planar { context, is_loose }),
+            (Kind::Mesh, false) => self.run(origin, layer, &meshes::Solid { context, datum: datum.unwrap_or(0.0) }),
+            (Kind::Mesh, true) => Err(Error::usage("--geodesic is for polygons, and the input is a mesh")),
+            (Kind::Polygons, true) => {
+                figure_of(layer.crs.as_ref()).and_then(|figure| self.run(origin, layer, &Geodesic::new(figure)))
+            }
+        };
+        measured.map_err(|error| error.in_file(&self.name))
+    }
+
+    fn run<M: Measurer<N>, const N: usize>(&self, origin: Origin, layer: &Layer, measurer: &M) -> Result<Measured> {
+        let (context, first_crs) = (&self.context, layer.crs.clone());
+        let shaper =
+            Shaper::new(layer, self.options, M::columns(&[]), self.table.as_ref().map(|(_, encoder)| *encoder))?;
         let mut results = Results::new(context, self.table.as_ref().map(|(target, _)| target), &shaper)?;
         let pass = Pass {
             context: context.clone(),
@@ -127,7 +153,7 @@ impl Job<'_> {
             shaper: &shaper,
             name: &self.name,
         };
-        let (layer, features, total) = pass.run(source, &mut results)?;
+        let (layer, features, total) = pass.run(origin, &mut results)?;
         let sums = pass.rounded(&total);
         if !sums.values.iter().all(|value| value.is_finite()) {
             return Err(too_large().remedy("scale them down"));

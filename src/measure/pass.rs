@@ -6,10 +6,11 @@ use super::measurer::Measurer;
 use super::pending::Pending;
 use super::sums::{Mover, Sums, Total};
 use super::table::{Digest, Results, Shaper};
+use super::visited::{Role, Visited};
 use crate::error::{Error, Result};
-use crate::format::{Block, Geometry, Layer, Layout, Part};
+use crate::format::{Layer, Layout, Part};
 use crate::io::Source;
-use crate::pipeline::Context;
+use crate::pipeline::{self, Context, Submit, key};
 
 /// What a worker makes of a block.
 enum Summed<const N: usize> {
@@ -33,6 +34,12 @@ enum Summed<const N: usize> {
     },
 }
 
+/// Where the sums come from.
+pub(super) enum Origin {
+    Source(Box<Source>),
+    Parts(Box<Layer>),
+}
+
 struct Finished<const N: usize> {
     features: u64,
     total: Total<N>,
@@ -50,11 +57,10 @@ pub(super) struct Pass<'a, M, const N: usize> {
 
 impl<M: Measurer<N>, const N: usize> Pass<'_, M, N> {
     /// Returns the layer, the number of features and their total.
-    pub fn run(&self, source: Source, results: &mut Results) -> Result<(Layer, u64, Total<N>)> {
+    pub fn run(&self, origin: Origin, results: &mut Results) -> Result<(Layer, u64, Total<N>)> {
         let (mut features, mut total, mut pending) = (0, Total::default(), Pending::new(&self.context));
         let (mut of_feature, mut of_ring) = (Total::default(), Total::default());
-        let growth = if source.layer.layout == Layout::Loose { 4 } else { 1 + usize::from(self.shaper.has_output()) };
-        let sink = |summed| {
+        let mut sink = |summed| {
             let finished = match summed {
                 Summed::Whole(finished) => *finished,
                 Summed::Loose { first_feature, runs } => {
@@ -83,7 +89,34 @@ impl<M: Measurer<N>, const N: usize> Pass<'_, M, N> {
             total.merge(&finished.total);
             results.add(finished.digest)
         };
-        let layer = source.run(growth, |block| self.sum(block), sink)?;
+        let layer = match origin {
+            Origin::Source(source) if self.context.shard().is_some() => {
+                // Its own totals are those of the features that it has whole.
+                let store = |block| {
+                    let visited = Visited::of(self.measurer, block)?;
+                    let is_whole = matches!(visited.role, Role::Features) && visited.part.is_whole();
+                    Ok((visited.to_bytes()?, is_whole.then(|| self.sum(visited)).transpose()?))
+                };
+                source.run(8, store, |(bytes, summed)| {
+                    self.context.put_in_part(key::RECORDS, &bytes).and_then(|()| summed.map_or(Ok(()), &mut sink))
+                })?
+            }
+            Origin::Source(source) => {
+                let growth =
+                    if source.layer.layout == Layout::Loose { 4 } else { 1 + usize::from(self.shaper.has_output()) };
+                source.run(growth, |block| self.sum(Visited::of(self.measurer, block)?), sink)?
+            }
+            Origin::Parts(layer) => {
+                let read = |submit: &mut Submit<'_, Vec<u8>>| {
+                    self.context
+                        .parts()
+                        .iter()
+                        .try_for_each(|part| part.for_each(key::RECORDS, |bytes| submit(4 * bytes.len(), bytes)))
+                };
+                pipeline::run(&self.context, read, |bytes| self.sum(Visited::from_bytes(bytes)?), sink)
+                    .map(|()| *layer)?
+            }
+        };
         pending.check_done().map(|()| (layer, features, total))
     }
 
@@ -91,24 +124,24 @@ impl<M: Measurer<N>, const N: usize> Pass<'_, M, N> {
         total.rounded(self.mover, |sums| self.measurer.centroid(sums))
     }
 
-    fn sum(&self, mut block: Block) -> Result<Summed<N>> {
-        let (first_feature, part, count, attributes) =
-            (block.first_feature, block.part, block.features.len(), block.attributes.take());
-        let ring = match &block.geometry {
-            Geometry::Rows => return Ok(Summed::Rows { first_feature, count, attributes }),
-            Geometry::Rays(_) | Geometry::Wedges(_) => {
-                let mut runs = Vec::new();
-                self.measurer.visit(block, |feature, sums| runs.push((feature, sums)))?;
-                return Ok(Summed::Loose { first_feature, runs });
+    fn sum(
+        &self,
+        Visited { first_feature, part, role, count, sums, features, attributes }: Visited<N>,
+    ) -> Result<Summed<N>> {
+        Ok(match role {
+            Role::Rows => Summed::Rows { first_feature, count, attributes },
+            Role::Loose => Summed::Loose { first_feature, runs: features.into_iter().zip(sums).collect() },
+            _ if part.is_whole() => Summed::Whole(self.finish(first_feature, sums, attributes)?.into()),
+            Role::Features => {
+                Summed::Part { feature: first_feature, part, ring: None, sums: sums[0].into(), attributes }
             }
-            Geometry::Rings(rings) => rings.cut.map(|cut| (cut.part, rings.ring(0).is_hole())),
-            Geometry::Faces(_) | Geometry::Heights(_) | Geometry::Skeleton(_) => None,
-        };
-        let mut all = Vec::with_capacity(count);
-        self.measurer.visit(block, |_, sums| all.push(sums))?;
-        Ok(match part.is_whole() {
-            true => Summed::Whole(self.finish(first_feature, all, attributes)?.into()),
-            false => Summed::Part { feature: first_feature, part, ring, sums: all[0].into(), attributes },
+            Role::Piece(ring, is_hole) => Summed::Part {
+                feature: first_feature,
+                part,
+                ring: Some((ring, is_hole)),
+                sums: sums[0].into(),
+                attributes,
+            },
         })
     }
 

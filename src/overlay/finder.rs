@@ -49,7 +49,7 @@ impl Pair {
 }
 
 /// What is noted about an edge. It sorts in the order in which a walk along all rings meets it.
-pub(super) trait Finding: Record + Copy {
+pub(super) trait Finding: Record + bytemuck::Pod {
     /// That a ring starts in a feature, or for its own feature with the inside on its left.
     fn at_start(first: [Vertex; 2], feature: u32) -> Self;
     fn between(pair: &Pair, found: impl FnMut(Self) -> Result<()>) -> Result<()>;
@@ -72,7 +72,8 @@ pub(super) fn find<F: Finding>(
     partition.for_each(
         Purpose::Pairs,
         |_| true,
-        |_, tree| Finder { context, tree, scope, found: Vec::new(), deliver: &deliver }.run(),
+        deliver,
+        |_, tree, deliver| Finder { context, tree, scope, found: Vec::new(), deliver }.run(),
     )?;
     sorter.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
 }

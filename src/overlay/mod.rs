@@ -9,6 +9,9 @@ mod cutfill;
 mod finder;
 mod sets;
 
+pub(crate) use crosstab::merged as merged_crosstab;
 pub use crosstab::{CrosstabOptions, Tabulated, crosstab};
+pub(crate) use cutfill::merged as merged_cutfill;
 pub use cutfill::{CutFill, CutFillOptions, cutfill};
+pub(crate) use sets::merged as merged_overlay;
 pub use sets::{DissolveOptions, Operation, Overlaid, OverlayOptions, dissolve, overlay};

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::ledger::Ledger;
 use super::notices::Notices;
 use super::{Notice, Progress, Report, Settings, folder_of, is_standard_stream};
 use crate::error::{Error, ErrorKind, Result};
@@ -39,6 +40,7 @@ struct State {
     inputs: Mutex<Vec<PathBuf>>,
     progress: Mutex<Progress>,
     spilled: AtomicU64,
+    ledger: Ledger,
 }
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -72,6 +74,7 @@ impl Context {
                 inputs: Mutex::default(),
                 progress: Mutex::new(Progress { stage: "reading", done: 0, total: None }),
                 spilled: AtomicU64::new(0),
+                ledger: Ledger::default(),
             }),
             Arc::default(),
         ))
@@ -84,6 +87,10 @@ impl Context {
 
     pub fn settings(&self) -> &Settings {
         &self.0.settings
+    }
+
+    pub(super) fn ledger(&self) -> &Ledger {
+        &self.0.ledger
     }
 
     pub fn pool(&self) -> &rayon::ThreadPool {
@@ -168,8 +175,14 @@ impl Context {
         Ok(())
     }
 
+    /// For records that other runs have skipped, and warned of.
+    pub fn count_skipped_before(&self, records: u64) {
+        locked(&self.1).skipped_before = records;
+    }
+
     pub fn report(&self) -> Report {
-        locked(&self.1).report(self.0.spilled.load(Ordering::Relaxed))
+        let report = locked(&self.1).report(self.0.spilled.load(Ordering::Relaxed));
+        Report { resumed: self.0.ledger.resumed.load(Ordering::Relaxed), ..report }
     }
 
     #[cfg(test)]

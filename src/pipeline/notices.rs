@@ -10,8 +10,15 @@ pub struct Report {
     pub spilled_bytes: u64,
     /// Bad records left out under [`Settings::skip_bad`](crate::Settings::skip_bad).
     pub skipped: u64,
+    /// The cells and tiles that came from [`Settings::checkpoints`](crate::Settings::checkpoints).
+    #[serde(skip_serializing_if = "is_zero")]
+    pub resumed: u64,
     /// What was changed, guessed or lost, a sentence each.
     pub warnings: Vec<String>,
+}
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }
 
 /// A warning that counts its occasions: `{}` in the text stands for the count.
@@ -24,6 +31,7 @@ const SKIPPED_RECORDS_SHOWN: usize = 5;
 pub(super) struct Notices {
     pub warnings: BTreeSet<String>,
     pub counts: BTreeMap<Notice, u64>,
+    pub skipped_before: u64,
     skipped: u64,
     first_skipped: BTreeSet<(u64, String)>,
 }
@@ -44,6 +52,6 @@ impl Notices {
         if self.skipped > 0 {
             warnings.push(format!("bad records skipped in all: {}", self.skipped));
         }
-        Report { spilled_bytes, skipped: self.skipped, warnings }
+        Report { spilled_bytes, skipped: self.skipped + self.skipped_before, resumed: 0, warnings }
     }
 }

@@ -216,7 +216,10 @@ impl Write for Output {
 
 fn hidden_name() -> tempfile::Builder<'static, 'static> {
     let mut builder = tempfile::Builder::new();
-    builder.prefix(".rayfold-").suffix(".partial");
+    // With the process in the name, a job can tell what its own last run has left.
+    static PREFIX: std::sync::LazyLock<String> =
+        std::sync::LazyLock::new(|| format!(".rayfold-{}-", std::process::id()));
+    builder.prefix(&*PREFIX).suffix(".partial");
     builder
 }
 

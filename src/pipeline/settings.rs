@@ -22,6 +22,9 @@ pub struct Settings {
     /// How far straight edges may be from the curves that they replace, where curves cannot be kept. By default
     /// 0.001, or 1e-8 in a geographic CRS. If it is set, [`convert`](crate::convert) flattens all curves.
     pub flatten: Option<f64>,
+    /// A folder in which the finished cells of the grid and tiles of a terrain are kept, and found again by a later
+    /// run. It must be emptied before the operation, its options or its inputs change.
+    pub checkpoints: Option<PathBuf>,
     /// Stops the run from another thread.
     pub cancel: Cancel,
     /// Called now and then, from any thread.
@@ -37,6 +40,7 @@ impl Default for Settings {
             overwrite: false,
             skip_bad: false,
             flatten: None,
+            checkpoints: None,
             cancel: Cancel::default(),
             progress: None,
         }

@@ -5,12 +5,15 @@ use bytemuck::{Pod, Zeroable};
 use super::Outline;
 use crate::error::Result;
 use crate::geom::curve::{Curve, between, fine_turn, norm};
-use crate::geom::hash::ordered;
+use crate::geom::hash::{from_ordered, ordered};
 use crate::geom::predicates::{Edge, Point};
 use crate::spill::{Paged, Room, Sorter};
 
 /// In radians. Three points tell a longer arc badly, so it comes back in two.
 const LONGEST_PART: f64 = 4.8;
+/// In tolerances: how far from the end of a piece rounding may make it cross another.
+const NEAR: f64 = 64.0;
+const MOST_TRIED: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
@@ -88,14 +91,32 @@ impl StandIns {
         Curve::new([[x0, y0], [x1, y1], [x2, y2]], bend).expect("it was a curve before")
     }
 
-    /// Of curves that coincide, the first stands for all.
-    fn stretch(&self, edge: Edge) -> Option<Stretch> {
-        let [from, to] = edge.map(key);
-        let ends = [from.min(to), from.max(to)];
-        let at = self.pieces.partition_point(|piece| piece.ends < ends);
-        let piece = self.pieces.range(at..self.pieces.len()).next().filter(|piece| piece.ends == ends)?;
-        let [low, high] = piece.places.map(f64::from_bits);
-        Some((piece.curve, if from < to { [low, high] } else { [high, low] }))
+    /// Of curves that coincide, the first stands for all. Where stand-ins cross by rounding, an edge ends only near to
+    /// where its piece does.
+    fn stretch(&self, [from, to]: Edge) -> Option<Stretch> {
+        let oriented = |piece: Piece, is_forward: bool| {
+            let [low, high] = piece.places.map(f64::from_bits);
+            (piece.curve, if is_forward { [low, high] } else { [high, low] })
+        };
+        let from_on = |least: [[u64; 2]; 2]| {
+            self.pieces.range(self.pieces.partition_point(|it| it.ends < least)..self.pieces.len())
+        };
+        let (ends, reach) = ([key(from).min(key(to)), key(from).max(key(to))], NEAR * self.tolerance);
+        if let Some(piece) = from_on(ends).next().filter(|piece| piece.ends == ends) {
+            return Some(oriented(piece, key(from) < key(to)));
+        }
+        let ([left, right], is_long) =
+            ([-reach, reach].map(|way| ordered(from[0].min(to[0]) + way)), norm(between(from, to)) > 4.0 * reach);
+        let is_near = |end: [u64; 2], point: Point| norm(between(end.map(from_ordered), point)) <= reach;
+        from_on([[left, 0], [0; 2]]).take_while(|piece| is_long && piece.ends[0][0] <= right).take(MOST_TRIED).find_map(
+            |piece| {
+                let fits = |&is_forward: &bool| {
+                    is_near(piece.ends[usize::from(!is_forward)], from)
+                        && is_near(piece.ends[usize::from(is_forward)], to)
+                };
+                [true, false].into_iter().find(fits).map(|is_forward| oriented(piece, is_forward))
+            },
+        )
     }
 
     /// What an edge's curve adds to the area on its left. The edge reversed has exactly the opposite.

@@ -16,9 +16,11 @@ use std::path::Path;
 use request::Request;
 
 use crate::error::{Error, Result};
-use crate::format::{Compression, Kind};
+use crate::format::{Compression, Kind, Layer};
 use crate::io::{Flatten, Format, Input, Target};
-use crate::pipeline::{Context, Report, Settings};
+use crate::io::{Source, shards};
+use crate::pipeline::{Context, Report, Settings, Shard, key};
+use serde_json::json;
 
 /// How [`skeleton`] works, and how its result is written.
 #[derive(Clone, Debug, Default)]
@@ -78,6 +80,8 @@ pub struct OffsetOptions {
     pub format: Option<Format>,
     /// For `.rays`.
     pub compression: Compression,
+    /// Does only this share of the job, and writes a part for [`merge`](crate::merge) in place of the output.
+    pub shard: Option<Shard>,
 }
 
 /// The result of [`offset`].
@@ -180,8 +184,57 @@ pub fn offset(
     }
     let context = Context::new(settings, Some(output.as_ref()))?;
     input.protect(&context);
-    let target = Target::for_layer(&context, output.as_ref(), options.format, options.compression)?;
-    let source = input.open_chained(&context, true)?.flattened(Flatten::All)?;
+    let _part = context.begin_shard(options.shard, Some(output.as_ref()))?;
+    let job = shards::job_of(&context, "offset", json!({"distances": distances, "trace": options.trace}), &[input])?;
+    let format = options.shard.map_or(options.format, |_| Some(Format::Rays));
+    let (target, source) = (
+        Target::for_layer(&context, output.as_ref(), format, options.compression)?,
+        input.open_chained(&context, true)?.flattened(Flatten::All)?,
+    );
+    let Some(shard) = options.shard else { return write_offsets(source, input.name(), distances, &target, options) };
+    if source.layer.kind != Kind::Mesh {
+        return Err(Error::usage("only the offset of a terrain can be sharded").in_file(input.name()));
+    }
+    // The merge checks the seams of the tiles, and needs the terrain for any that must run again.
+    let layer = source.layer.clone();
+    if shard.index == 0 {
+        input.open_chained(&context.silent(), true)?.into_part(key::BLOCKS)?;
+    }
+    let request =
+        Request::new(&source, &target, input.name(), distances.into(), options.mitre_limit, options.queue_memory)?;
+    terrain::run_tiles_of_shard(source, request).map_err(|error| error.in_file(input.name()))?;
+    context.commit_part(job, json!({"name": input.name(), "layer": layer.into_part(&context)?}))?;
+    let (area, faces, tallest_mitre, tallest_mitre_at) = Default::default();
+    Ok(Offset {
+        features: 0,
+        area,
+        faces,
+        tallest_mitre,
+        tallest_mitre_at,
+        events: 0,
+        queue_spilled_bytes: 0,
+        report: context.report(),
+    })
+}
+
+pub(crate) fn merged(context: &Context, target: &Target, compression: Compression) -> Result<Offset> {
+    let (source, distances) = (
+        Source::of_parts(context, Layer::of_parts(context)?, key::BLOCKS..key::BLOCKS + 1),
+        shards::fact_of_parts::<Vec<_>>(context, "distances")?,
+    );
+    let options =
+        OffsetOptions { trace: shards::fact_of_parts(context, "trace")?, compression, ..OffsetOptions::default() };
+    write_offsets(source, shards::fact_of_parts(context, "name")?, &distances, target, &options)
+}
+
+fn write_offsets(
+    source: Source,
+    name: String,
+    distances: &[f64],
+    target: &Target,
+    options: &OffsetOptions,
+) -> Result<Offset> {
+    let context = source.context.clone();
     let (is_stored, kind) =
         (source.layer.kind == Kind::Skeleton, source.layer.skeleton_of.unwrap_or(source.layer.kind));
     target.check_chained(kind)?;
@@ -189,15 +242,14 @@ pub fn offset(
         return Err(target.refusal("--trace is for a terrain that is written as OBJ", "write .obj"));
     }
     let request =
-        Request::new(&source, &target, input.name(), distances.into(), options.mitre_limit, options.queue_memory)?;
+        Request::new(&source, target, name.clone(), distances.into(), options.mitre_limit, options.queue_memory)?;
     let (totals, request) = (request.totals.clone(), Request { trace: options.trace, ..request });
     let source = match (kind, is_stored) {
         (Kind::Polygons, false) => polygon::offsets(source, request),
         (Kind::Polygons, true) => polygon::stored_offsets(source, request),
-        (_, false) => terrain::offsets(source, request).map_err(|error| error.in_file(input.name()))?,
+        (_, false) => terrain::offsets(source, request).map_err(|error| error.in_file(&name))?,
         (_, true) => terrain::stored_offsets(source, request),
     };
-    let name = input.name();
     let features = target.write(source.explained(move |error| error.in_file(&name)), options.compression)?;
     let (totals, is_terrain) = (totals.take(), kind == Kind::Mesh);
     Ok(Offset {

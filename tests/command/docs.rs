@@ -24,7 +24,7 @@ fn links_lead_to_files() {
 #[test]
 fn imports_point_down_the_list_of_rooms() {
     let rooms: [&[&str]; 9] = [
-        &["convert", "measure", "locate", "overlay", "check", "mesh", "skeleton"],
+        &["convert", "measure", "locate", "overlay", "check", "mesh", "skeleton", "draw"],
         &["surface"],
         &["grid"],
         &["io"],

@@ -11,6 +11,7 @@ fn golden() -> Folder {
 #[test]
 fn each_gives_its_known_measures() {
     let known = [
+        ("curves", "area", 10.0 * std::f64::consts::PI + 1.0 / 6.0),
         ("hill", "volume_above", 1400.0),
         ("parcels", "area", 103.0),
         ("rectangle", "area", 2.0),

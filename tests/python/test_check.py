@@ -1,6 +1,7 @@
 """`check` of polygons against GEOS, and loose rays back to rings."""
 
 import collections
+import itertools
 import json
 
 import numpy as np
@@ -42,7 +43,7 @@ def slope(a, b):
 def rays(shape):
     """These tell the edges, except where edges lie along each other."""
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shape))]
-    pairs = [(tuple(a), tuple(b)) for ring in rings for a, b in zip(ring, ring[1:])]
+    pairs = [(tuple(a), tuple(b)) for ring in rings for a, b in itertools.pairwise(ring)]
     ends = [(end, min(a, b) == end, slope(a, b)) for a, b in pairs if a != b for end in (a, b)]
     return collections.Counter(ends)
 

@@ -137,7 +137,10 @@ def neighbours(x, y, same_points=True):
     arc = on_circle(x, y, 10, np.array([-0.9, 0.1, 0.8]))
     again = arc if same_points else np.vstack([arc[0], on_circle(x, y, 10, np.array([-0.5, -0.2, 0.6])), arc[2]])
     back = [[arc[2], (x + side, arc[2, 1]), (x + side, arc[0, 1]), arc[0]] for side in (0, 20)]
-    shapes = [f"CIRCULARSTRING ({text(arc)}), ({text(back[0])})", f"({text(back[1][::-1])}), CIRCULARSTRING ({text(again[::-1])})"]
+    shapes = [
+        f"CIRCULARSTRING ({text(arc)}), ({text(back[0])})",
+        f"({text(back[1][::-1])}), CIRCULARSTRING ({text(again[::-1])})",
+    ]
     return [f"CURVEPOLYGON (COMPOUNDCURVE ({shape}))" for shape in shapes], 20 * (arc[2, 1] - arc[0, 1])
 
 
@@ -145,7 +148,11 @@ def neighbours(x, y, same_points=True):
 @pytest.mark.parametrize("origin", [(0, 0), MAP])
 def test_parcels_that_share_an_arc_have_no_overlap_and_no_gap(rayfold, origin, same_points):
     shapes, area = neighbours(*origin, same_points)
-    a, b, both = write(rayfold, "a.wkt", shapes[0]), write(rayfold, "b.wkt", shapes[1]), write(rayfold, "c.wkt", *shapes)
+    a, b, both = (
+        write(rayfold, "a.wkt", shapes[0]),
+        write(rayfold, "b.wkt", shapes[1]),
+        write(rayfold, "c.wkt", *shapes),
+    )
     assert rayfold("crosstab", a, b)["pairs"] == 0
     assert rayfold("overlay", "intersection", a, b, "-o", "none.wkt")["features"] == 0
     assert rayfold("dissolve", both, "-o", "one.wkt")["area"] == pytest.approx(area, rel=1e-9)
@@ -156,7 +163,10 @@ def test_parcels_that_share_an_arc_have_no_overlap_and_no_gap(rayfold, origin, s
 def test_a_shared_arc_flattens_to_the_same_points(rayfold):
     made = rayfold("convert", write(rayfold, "in.wkt", *neighbours(*MAP)[0]), "out.geojson")
     assert any("within 0.001" in warning for warning in made["warnings"])
-    one, other = (shapely.geometry.shape(it["geometry"]) for it in json.loads((rayfold.folder / "out.geojson").read_text())["features"])
+    one, other = (
+        shapely.geometry.shape(it["geometry"])
+        for it in json.loads((rayfold.folder / "out.geojson").read_text())["features"]
+    )
     shared = np.array(sorted(set(one.exterior.coords) & set(other.exterior.coords), key=lambda point: point[1]))
     assert len(shared) == len(one.exterior.coords) - 3 > 50
     assert np.hypot(*(shared - MAP).T) == pytest.approx(10, abs=1e-8)
@@ -173,8 +183,16 @@ def test_overlaps_of_discs_are_their_lenses(rayfold, origin, on_grid):
         own = np.column_stack([random.uniform(0, 6, (14, 2)), random.uniform(1, 3, 14)])
         circles.append(np.round(own) if on_grid else own)
         starts = random.integers(0, 4, 14) * random.choice([np.pi / 2, 1], 14)
-        write(rayfold, name, *(disc(x + origin[0], y + origin[1], r, start) for (x, y, r), start in zip(circles[-1], starts)))
-    exact = {(a, b): lens(math.dist(p[:2], q[:2]), p[2], q[2]) for a, p in enumerate(circles[0]) for b, q in enumerate(circles[1])}
+        write(
+            rayfold,
+            name,
+            *(disc(x + origin[0], y + origin[1], r, start) for (x, y, r), start in zip(circles[-1], starts)),
+        )
+    exact = {
+        (a, b): lens(math.dist(p[:2], q[:2]), p[2], q[2])
+        for a, p in enumerate(circles[0])
+        for b, q in enumerate(circles[1])
+    }
     expected = pytest.approx({pair: area for pair, area in exact.items() if area > 0}, abs=2e-8 if origin[0] else 1e-12)
     rayfold("crosstab", "a.wkt", "b.wkt", "-o", "pairs.csv")
     assert {(int(row["a"]), int(row["b"])): float(row["area"]) for row in rows(rayfold, "pairs.csv")} == expected
@@ -183,21 +201,31 @@ def test_overlaps_of_discs_are_their_lenses(rayfold, origin, on_grid):
     assert dict(zip(zip(table["a"], table["b"]), table["area"])) == expected
     assert made["area"] == pytest.approx(total["area"]) and rayfold("info", "out.rays")["rays"] <= 12 * made["features"]
     assert rayfold("check", "out.rays")["valid"]
-    areas = {op: rayfold("overlay", op, "a.wkt", "b.wkt", "--dissolve", "-o", f"{op}.rays")["area"] for op in ["union", "intersection", "xor"]}
+    areas = {
+        op: rayfold("overlay", op, "a.wkt", "b.wkt", "--dissolve", "-o", f"{op}.rays")["area"]
+        for op in ["union", "intersection", "xor"]
+    }
     parts = [rayfold("dissolve", f"{name}.wkt", "-o", f"{name}.rays")["area"] for name in "ab"]
     assert areas["union"] + areas["intersection"] == pytest.approx(sum(parts), rel=1e-8)
     assert rayfold("check", "xor.rays")["valid"]
     again = rayfold("overlay", "union", "xor.rays", "intersection.rays", "--dissolve", "-o", "again.rays")
     assert again["area"] == pytest.approx(areas["union"], rel=1e-8)
-    assert rayfold("measure", "again.rays")["perimeter"] == pytest.approx(rayfold("measure", "union.rays")["perimeter"], rel=1e-6)
+    assert rayfold("measure", "again.rays")["perimeter"] == pytest.approx(
+        rayfold("measure", "union.rays")["perimeter"], rel=1e-6
+    )
 
 
 def test_arcs_and_straight_edges_cut_each_other(rayfold):
     square, circle = write(rayfold, "a.wkt", shapely.box(-1, -1, 1, 1)), write(rayfold, "b.wkt", disc(0, 0, 1, 0.3))
     assert rayfold("overlay", "difference", square, circle, "-o", "corners.wkt")["area"] == pytest.approx(4 - math.pi)
-    assert (rayfold.folder / "corners.wkt").read_text().count("CURVEPOLYGON") == 4 and rayfold("check", "corners.wkt")["valid"]
+    assert (rayfold.folder / "corners.wkt").read_text().count("CURVEPOLYGON") == 4 and rayfold("check", "corners.wkt")[
+        "valid"
+    ]
     random = np.random.default_rng(4)
-    stars = [shapely.Polygon(on_circle(*random.uniform(0, 5, 2), random.uniform(0.3, 3, 9), np.arange(9) * 0.69)) for _ in range(12)]
+    stars = [
+        shapely.Polygon(on_circle(*random.uniform(0, 5, 2), random.uniform(0.3, 3, 9), np.arange(9) * 0.69))
+        for _ in range(12)
+    ]
     write(rayfold, "a.wkt", *(shapely.to_wkt(star, -1) for star in stars))
     fine = rayfold.convert(write(rayfold, "b.wkt", SHAPES[0], disc(3, 3, 2)), "fine.wkt", options=["--flatten", 1e-7])
     for operation in "intersection", "union", "xor":
@@ -209,7 +237,13 @@ def test_arcs_and_straight_edges_cut_each_other(rayfold):
 
 @pytest.mark.parametrize(
     ("hole", "is_valid"),
-    [((0.5, 0, 0.5 - 1e-9), True), ((0.3, 0.4, 0.5), True), ((0.3, 0.4, 0.5 + 1e-9), False), ((3, 0, 1), False), ((0, 0, 1), False)],
+    [
+        ((0.5, 0, 0.5 - 1e-9), True),
+        ((0.3, 0.4, 0.5), True),
+        ((0.3, 0.4, 0.5 + 1e-9), False),
+        ((3, 0, 1), False),
+        ((0, 0, 1), False),
+    ],
 )
 def test_check_sees_the_true_arcs(rayfold, hole, is_valid):
     write(rayfold, "in.wkt", f"CURVEPOLYGON ({ring(0, 0, 1, 0.2)}, {ring(*hole, 1.0, 3)})")

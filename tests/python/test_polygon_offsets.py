@@ -127,16 +127,25 @@ def test_a_mitre_limit_bevels_spikes(rayfold):
     [[bevelled]] = offsets(rayfold, "in.wkt", [1], "--mitre-limit", 2)
     assert bevelled.symmetric_difference(spike.buffer(1, join_style="mitre", mitre_limit=2)).area < 1e-8
     write(rayfold, ORDINARY.values())
-    for polygon, [inner, outer] in zip(ORDINARY.values(), offsets(rayfold, "in.wkt", [-0.3, 0.3], "--mitre-limit", 1.2)):
+    for polygon, [inner, outer] in zip(
+        ORDINARY.values(), offsets(rayfold, "in.wkt", [-0.3, 0.3], "--mitre-limit", 1.2)
+    ):
         assert outer.covers(polygon.buffer(0.2999)) and polygon.buffer(0.3 * np.hypot(1, 1.2) + 1e-3).covers(outer)
         assert inner.is_empty or polygon.buffer(-0.2999).covers(inner)
 
 
 def test_attributes_stay_and_a_vanished_feature_keeps_its_row(rayfold):
-    (rayfold.folder / "in.csv").write_text('name,WKT\nsmall,"POLYGON ((0 0,1 0,0 1,0 0))"\nlot,"POLYGON ((0 0,6 0,6 4,0 4,0 0))"\n')
+    (rayfold.folder / "in.csv").write_text(
+        'name,WKT\nsmall,"POLYGON ((0 0,1 0,0 1,0 0))"\nlot,"POLYGON ((0 0,6 0,6 4,0 4,0 0))"\n'
+    )
     rayfold("offset", "in.csv", "--distance", "-1,-1.5", "-o", "out.geojson")
     rows = json.loads((rayfold.folder / "out.geojson").read_text())["features"]
-    assert [list(row["properties"].values()) for row in rows] == [["small", 0, -1], ["small", 0, -1.5], ["lot", 1, -1], ["lot", 1, -1.5]]
+    assert [list(row["properties"].values()) for row in rows] == [
+        ["small", 0, -1],
+        ["small", 0, -1.5],
+        ["lot", 1, -1],
+        ["lot", 1, -1.5],
+    ]
     assert [shapely.geometry.shape(row["geometry"]).area for row in rows] == [0, 0, 8, 3]
 
 
@@ -169,5 +178,7 @@ def test_an_invalid_polygon_is_a_bad_record(rayfold):
 def test_spilling_leaves_the_bytes_alone(rayfold, shapes):
     write(rayfold, [shapes.polygon((0, 0), 100, 3000), *shapes.layer(5)])
     rayfold("skeleton", "in.wkt", "-o", "a.rays")
-    assert rayfold("skeleton", "in.wkt", "-o", "b.rays", "--queue-memory", "8K", "--threads", 1)["queue_spilled_bytes"] > 0
+    assert (
+        rayfold("skeleton", "in.wkt", "-o", "b.rays", "--queue-memory", "8K", "--threads", 1)["queue_spilled_bytes"] > 0
+    )
     assert (rayfold.folder / "a.rays").read_bytes() == (rayfold.folder / "b.rays").read_bytes()

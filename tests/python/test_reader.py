@@ -234,6 +234,18 @@ def test_a_window_of_a_grid_whose_rows_go_north():
     assert feature.faces == [[(5, 7, 1), (6, 7, 2), (6, 8, 4)], [(5, 7, 1), (6, 8, 4), (5, 8, 3)]]
 
 
+def test_curves_have_their_bends_in_both_layouts():
+    bends = [[ring.bends for ring in feature.rings] for feature in read(golden("curves"))]
+    assert bends == [
+        [{1: reader.CIRCLE, 3: reader.CIRCLE}, {1: reader.CIRCLE}],
+        [{1: 180, 3: 180}],
+        [{1: reader.PARABOLA}],
+    ]
+    start, end, *straight = read(golden("curves-loose"))[2].rays
+    assert (start.curve, end.curve) == (((1.5, 5.25), (2, 7), reader.PARABOLA), ((1.5, 5.25), (1, 4), reader.PARABOLA))
+    assert start.direction == pytest.approx((5**-0.5, 2 * 5**-0.5)) and [ray.curve for ray in straight] == [None] * 2
+
+
 def test_skeletons_have_their_tables():
     (roof,) = read(golden("rectangle-skeleton"))
     ridge = [(0.5, 0.5, 0.5, 0.5), (1.5, 0.5, 0.5, 0.5)]
@@ -251,7 +263,7 @@ def test_the_example_of_the_delta_codec():
 
 
 REFUSED = {
-    "unknown extensions.*curves": build(block(3, RING), requires=["curves"]),
+    "unknown extensions.*splines": build(block(3, RING), requires=["splines"]),
     "unknown extensions.*points": build(kind="points", requires=["points"]),
     "unknown version 2": build(block(3, RING), version=2),
     "do not tile": build(block(3, RING), gap=bytes(64)),

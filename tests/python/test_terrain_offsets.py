@@ -77,7 +77,9 @@ def test_degenerate_grids_have_the_invariants(rayfold, shape, distance):
         "tilted": x / 2 - y,
         "terraces": np.round(2 * np.sin(x / 4) + 2 * np.cos(y / 3)),
         "blocks": np.kron(random.integers(0, 3, (7, 8)), np.full((2, 2), 4.0)),
-        "holes": np.where((random.random(x.shape) < 0.06) | ((x > 8) & (y > 8)), np.nan, random.integers(0, 2, x.shape)),
+        "holes": np.where(
+            (random.random(x.shape) < 0.06) | ((x > 8) & (y > 8)), np.nan, random.integers(0, 2, x.shape)
+        ),
         "saddle": (x - 8) * (y - 7) / 8,
         "waves": x % 2 + y % 2,
     }[shape]
@@ -163,14 +165,18 @@ def test_a_stored_skeleton_gives_the_same_offsets(rayfold, keep, until):
     assert rayfold("check", "skeleton.rays")["valid"]
     for distance in sign * np.array([0.1, 3] if until else [0.1, 3, 500]):
         rayfold("offset", "in.obj", "--distance", distance, "-o", "direct.rays", "--overwrite")
-        assert rayfold("offset", "skeleton.rays", "--distance", distance, "-o", "cut.rays", "--overwrite")["events"] == 0
+        assert (
+            rayfold("offset", "skeleton.rays", "--distance", distance, "-o", "cut.rays", "--overwrite")["events"] == 0
+        )
         gap = rayfold("cutfill", "direct.rays", "cut.rays")
         assert gap["cut"] + gap["fill"] < 1e-6 * abs(distance) and gap["uncovered_area"] < 1e-6
     beyond = rayfold.run("offset", "skeleton.rays", "--distance", 4 * sign if until else -1, "-o", "no.rays")
     assert beyond.returncode == 2 and "--until" in beyond.stderr
     rayfold("convert", "skeleton.rays", "sheets.obj")
     rayfold("convert", "skeleton.rays", "sheets.ply")
-    assert 0 < rayfold("info", "sheets.ply")["faces"] == len(read_obj(rayfold.folder / "sheets.obj")[1]) <= made["sheets"]
+    assert (
+        0 < rayfold("info", "sheets.ply")["faces"] == len(read_obj(rayfold.folder / "sheets.obj")[1]) <= made["sheets"]
+    )
 
 
 def test_several_distances_are_features_in_their_order(rayfold):
@@ -183,10 +189,15 @@ def test_several_distances_are_features_in_their_order(rayfold):
 
 def test_tiles_and_spilling_leave_the_bytes_alone(rayfold):
     random, (y, x) = np.random.default_rng(2), np.mgrid[:200, :400]
-    write_grid(rayfold.folder / "in.asc", np.round(9 * np.sin(x / 17) * np.cos(y / 11) + random.normal(size=x.shape), 1) / 3)
+    write_grid(
+        rayfold.folder / "in.asc", np.round(9 * np.sin(x / 17) * np.cos(y / 11) + random.normal(size=x.shape), 1) / 3
+    )
     command = ["offset", "in.asc", "--distance", 1.5, "-o"]
     assert rayfold(*command, "a.rays")["queue_spilled_bytes"] == 0
-    assert rayfold(*command, "b.rays", "--memory", "128M", "--queue-memory", "16K", "--threads", 3)["queue_spilled_bytes"] > 0
+    assert (
+        rayfold(*command, "b.rays", "--memory", "128M", "--queue-memory", "16K", "--threads", 3)["queue_spilled_bytes"]
+        > 0
+    )
     assert (rayfold.folder / "a.rays").read_bytes() == (rayfold.folder / "b.rays").read_bytes()
     verdict = rayfold("check", "a.rays")
     assert verdict["valid"] and (verdict["components"], verdict["border_loops"]) == (1, 1)

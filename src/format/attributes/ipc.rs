@@ -18,14 +18,14 @@ impl From<ArrowError> for Error {
     }
 }
 
-pub(in crate::format) fn to_ipc(schema: &SchemaRef, batch: Option<&RecordBatch>) -> Result<Vec<u8>> {
+pub(crate) fn to_ipc(schema: &SchemaRef, batch: Option<&RecordBatch>) -> Result<Vec<u8>> {
     let options = IpcWriteOptions::try_new(8, false, arrow_ipc::MetadataVersion::V5)?;
     let mut writer = StreamWriter::try_new_with_options(Vec::new(), schema, options)?;
     batch.into_iter().try_for_each(|batch| writer.write(batch))?;
     Ok(writer.into_inner()?)
 }
 
-pub(in crate::format) fn from_ipc(bytes: Bytes) -> Result<(SchemaRef, Option<RecordBatch>)> {
+pub(crate) fn from_ipc(bytes: Bytes) -> Result<(SchemaRef, Option<RecordBatch>)> {
     decoding(|| {
         let mut decoder = StreamDecoder::new();
         let batch = decoder.decode(&mut Buffer::from(bytes))?;

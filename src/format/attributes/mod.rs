@@ -13,7 +13,7 @@ mod value;
 mod view;
 
 pub(crate) use guess::{Guess, parse_date};
-pub(super) use ipc::{from_ipc, to_ipc};
+pub(crate) use ipc::{from_ipc, to_ipc};
 pub(crate) use rows::{MOST_COLUMNS, MOST_ROW_BYTES, Rows};
 pub(crate) use types::{ColumnType, as_id, field, is_id, marked, without_id_mark};
 pub(super) use unify::check_against;

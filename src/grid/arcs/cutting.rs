@@ -26,6 +26,8 @@ const MOST_ROUNDS: usize = 4096;
 #[repr(C)]
 struct Side {
     number: u64,
+    /// Sides of different groups do not concern each other.
+    group: u64,
     ends: Edge,
     /// NaN for a straight edge.
     middle: Point,
@@ -92,11 +94,11 @@ fn distance_to_chord(point: Point, [from, to]: Edge) -> f64 {
 impl Cutter {
     /// Also gives the number of each layer's first edge.
     pub fn new(layers: &Layers, reach: f64) -> Result<(Self, Vec<u64>)> {
-        let room = Room::of(layers.0[0].context(), Share::Operation).part(5);
+        let room = Room::of(layers.spools[0].context(), Share::Operation).part(5);
         let (mut sides, mut sizes) = (room.paged::<Side>(1), [0.0_f64; 2]);
-        let firsts = layers.for_each_side(|number, side| {
+        let firsts = layers.for_each_side(|[number, group], side| {
             if let Some((arc, _)) = &side.curve {
-                let side = Side { number, ends: side.edge(), middle: arc.points[1] };
+                let side = Side { number, group, ends: side.edge(), middle: arc.points[1] };
                 sizes = [sizes[0].max(side.bounds().magnitude()), sizes[1].max(arc.length())];
                 sides.push(side);
             }
@@ -112,15 +114,35 @@ impl Cutter {
         ))
     }
 
+    /// The ends of arcs, without those that are as good as the same as an earlier one.
+    pub fn distinct_ends(&self) -> NearPoints {
+        let mut ends = NearPoints::new(&self.room, 4.0 * self.tolerance);
+        for end in self.sides.iter().flat_map(|side| side.ends) {
+            if ends.near(end, 0).is_none() {
+                ends.insert(end, 0);
+            }
+        }
+        ends
+    }
+
+    fn find(&mut self, bounds: Rectangle, group: u64) {
+        self.boxes.find(bounds, &mut self.found);
+        self.found.retain(|&side| self.sides.read(side as usize, |own| own.group == group));
+    }
+
     pub fn cut_where_sides_meet(&mut self, layers: &Layers) -> Result<()> {
         let (mut meetings, mut arcs) = (self.room.paged::<[f64; 4]>(2), 0);
         self.is_planar = true;
-        layers.for_each_side(|number, side| {
-            let own =
-                Side { number, ends: side.edge(), middle: side.curve.map_or([f64::NAN; 2], |(arc, _)| arc.points[1]) };
+        layers.for_each_side(|[number, group], side| {
+            let own = Side {
+                number,
+                group,
+                ends: side.edge(),
+                middle: side.curve.map_or([f64::NAN; 2], |(arc, _)| arc.points[1]),
+            };
             let (at, before) = (if side.curve.is_some() { arcs } else { self.sides.len() }, meetings.len());
             arcs += usize::from(side.curve.is_some());
-            self.boxes.find(own.bounds(), &mut self.found);
+            self.find(own.bounds(), group);
             for &other in self
                 .found
                 .iter()
@@ -146,7 +168,7 @@ impl Cutter {
             Ok(())
         })?;
         self.boxes = Boxes::new(self.sides.len(), |at| self.sides.get(at).bounds().grown(self.tolerance), &self.room)?;
-        layers.for_each_side(|_, side| self.note_vertex(side.edge()[0], false))?;
+        layers.for_each_side(|[_, group], side| self.note_vertex(side.edge()[0], group, false))?;
         for [x, y, one, other] in meetings.iter() {
             if self.make_vertex([x, y], &[one as u32, other as u32])? && other as usize >= arcs {
                 self.joints.push([x, y]);
@@ -156,15 +178,15 @@ impl Cutter {
     }
 
     /// Cuts the sides that a point is on, and notes the arcs that it is near.
-    pub fn note_vertex(&mut self, point: Point, is_query: bool) -> Result<()> {
-        self.boxes.find(Rectangle { low: point, high: point }, &mut self.found);
+    pub fn note_vertex(&mut self, point: Point, group: u64, is_query: bool) -> Result<()> {
+        self.find(Rectangle { low: point, high: point }, group);
         for at in 0..self.found.len() {
             let (side, track) = (self.found[at], self.sides.get(self.found[at] as usize).track());
             let ((s, left), reach) = (track.foot(point), if is_query { self.reach } else { 0.0 });
             let inward = left * track.curvature.signum();
             let deepest = 1.01 * sag(&track, (STEP / (track.curvature * track.half_length).abs()).min(1.0));
             if track.ends.contains(&point) || (s.abs() < 1.0 && left.abs() <= self.tolerance) {
-                self.known.insert(point);
+                self.known.insert(point, group);
                 self.cut(side, &track, point)?;
             } else if (is_query || self.is_planar)
                 && track.curvature != 0.0
@@ -187,13 +209,14 @@ impl Cutter {
 
     /// Cuts some sides at a computed point, or at a known one that is near. Returns whether the point is new.
     fn make_vertex(&mut self, point: Point, sides: &[u32]) -> Result<bool> {
-        let near = self.known.near(point);
+        let group = self.sides.get(sides[0] as usize).group;
+        let near = self.known.near(point, group);
         sides
             .iter()
             .try_for_each(|&side| self.cut(side, &self.sides.get(side as usize).track(), near.unwrap_or(point)))?;
         if near.is_none() {
-            self.known.insert(point);
-            self.note_vertex(point, false)?;
+            self.known.insert(point, group);
+            self.note_vertex(point, group, false)?;
         }
         Ok(near.is_none())
     }

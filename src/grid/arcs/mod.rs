@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use cutting::Cutter;
 
 use crate::error::Result;
-use crate::format::{Geometry, Layer, Side};
+use crate::format::{Block, Geometry, Layer, RingView, Side};
 use crate::io::{BlockSpool, Flatten, PointReader, Redrawer, Source};
 use crate::pipeline::Share;
 use crate::plane::StandIns;
@@ -32,21 +32,60 @@ impl SharedStandIns {
 type Insertions = Paged<[u64; 3]>;
 
 /// Layers in spools. Their edges are numbered through.
-struct Layers(Vec<BlockSpool>);
+struct Layers {
+    spools: Vec<BlockSpool>,
+    /// Whether each feature is a group of its own.
+    is_apart: bool,
+}
 
 impl Layers {
-    /// Returns the first number of each layer.
-    fn for_each_side(&self, mut each: impl FnMut(u64, &Side) -> Result<()>) -> Result<Vec<u64>> {
+    /// Passes on each side with its number and its group. Returns the first number of each layer.
+    fn for_each_side(&self, mut each: impl FnMut([u64; 2], &Side) -> Result<()>) -> Result<Vec<u64>> {
         let (mut numbers, mut firsts) = (0.., Vec::new());
-        for layer in &self.0 {
+        for layer in &self.spools {
             firsts.push(numbers.start);
             layer.for_each(|block| {
                 let Geometry::Rings(rings) = &block.geometry else { return Ok(()) };
-                let sides = (0..rings.ring_ends.len()).flat_map(|ring| rings.ring(ring).sides());
-                sides.zip(&mut numbers).try_for_each(|(side, number)| each(number, &side))
+                (0..block.features.len()).zip(block.first_feature..).try_for_each(|(feature, position)| {
+                    let (sides, group) =
+                        (rings.rings(feature).flat_map(RingView::sides), position * u64::from(self.is_apart));
+                    sides.zip(&mut numbers).try_for_each(|(side, number)| each([number, group], &side))
+                })
             })?;
         }
         Ok(firsts)
+    }
+
+    /// Moves each vertex that only rounding parts from the end of an arc to that end, and begins the cutting.
+    fn welded(mut self, reach: f64) -> Result<(Self, Cutter, Vec<u64>)> {
+        let (cutter, firsts) = Cutter::new(&self, reach)?;
+        let (ends, mut moves) = (cutter.distinct_ends(), false);
+        self.for_each_side(|_, side| {
+            moves |= ends.near(side.edge()[0], 0).is_some_and(|end| end != side.edge()[0]);
+            Ok(())
+        })?;
+        if !moves {
+            return Ok((self, cutter, firsts));
+        }
+        drop(cutter);
+        let ends = Mutex::new(ends);
+        let weld = |block: &mut Block| {
+            let (Geometry::Rings(rings), ends) =
+                (&mut block.geometry, ends.lock().unwrap_or_else(PoisonError::into_inner))
+            else {
+                return Ok(());
+            };
+            let moved = |(&x, &y)| ends.near([x, y], 0).unwrap_or([x, y]);
+            let points: Vec<[f64; 2]> = paging(|| Ok(rings.x.iter().zip(rings.y.iter()).map(moved).collect()))?;
+            [rings.x, rings.y] = [0, 1].map(|axis| points.iter().map(|point| point[axis]).collect());
+            Ok(())
+        };
+        self.spools = self
+            .spools
+            .into_iter()
+            .map(|it| BlockSpool::fill_and_watch(it.replay(), weld, |outcome| outcome))
+            .collect::<Result<_>>()?;
+        Cutter::new(&self, reach).map(|(cutter, firsts)| (self, cutter, firsts))
     }
 }
 
@@ -68,7 +107,7 @@ fn with_arcs<const N: usize>(sources: &mut [Option<Source>; N]) -> Result<Option
             None => layers.extend(source.take_if(|_| has_arcs).map(BlockSpool::fill).transpose()?),
         }
     }
-    Ok(has_arcs.then_some(Layers(layers)))
+    Ok(has_arcs.then_some(Layers { spools: layers, is_apart: false }))
 }
 
 fn redrawn(blocks: BlockSpool, insertions: Arc<Mutex<Insertions>>, first: u64) -> Source {
@@ -94,9 +133,10 @@ fn redrawn(blocks: BlockSpool, insertions: Arc<Mutex<Insertions>>, first: u64) -
 }
 
 fn finish<const N: usize>(layers: Layers, cutter: Cutter, firsts: Vec<u64>) -> Result<([Source; N], SharedStandIns)> {
-    let (insertions, stand_ins) = cutter.finish(&Room::of(layers.0[0].context(), Share::Spool))?;
+    let (insertions, stand_ins) = cutter.finish(&Room::of(layers.spools[0].context(), Share::Spool))?;
     let insertions = Arc::new(Mutex::new(insertions));
-    let mut sources = layers.0.into_iter().zip(firsts).map(|(layer, first)| redrawn(layer, insertions.clone(), first));
+    let mut sources =
+        layers.spools.into_iter().zip(firsts).map(|(layer, first)| redrawn(layer, insertions.clone(), first));
     Ok((
         std::array::from_fn(|_| sources.next().expect("each layer was spooled")),
         SharedStandIns(Arc::new(Mutex::new(stand_ins))),
@@ -109,10 +149,19 @@ fn as_they_are<const N: usize>(sources: [Option<Source>; N]) -> [Source; N] {
 
 /// Chained polygons with stand-ins for their arcs, if they have any.
 pub(crate) fn straightened<const N: usize>(sources: [Source; N]) -> Result<([Source; N], Option<SharedStandIns>)> {
+    straighten(sources, false)
+}
+
+/// The same for an operation that looks at each feature alone.
+pub(crate) fn straightened_apart(source: Source) -> Result<Source> {
+    straighten([source], true).map(|([source], _)| source)
+}
+
+fn straighten<const N: usize>(sources: [Source; N], is_apart: bool) -> Result<([Source; N], Option<SharedStandIns>)> {
     let mut sources = sources.map(Some);
     let Some(layers) = with_arcs(&mut sources)? else { return Ok((as_they_are(sources), None)) };
     paging(|| {
-        let (mut cutter, firsts) = Cutter::new(&layers, 0.0)?;
+        let (layers, mut cutter, firsts) = Layers { is_apart, ..layers }.welded(0.0)?;
         cutter.cut_where_sides_meet(&layers)?;
         finish(layers, cutter, firsts).map(|(sources, stand_ins)| (sources, Some(stand_ins)))
     })
@@ -132,12 +181,12 @@ pub(crate) fn straightened_for_points(
     };
     let (points, reader) = (BlockSpool::fill(points)?, reader.silent());
     let ([zones], _) = paging(|| {
-        let (mut cutter, firsts) = Cutter::new(&layers, reach)?;
-        layers.for_each_side(|_, side| cutter.note_vertex(side.edge()[0], false))?;
+        let (layers, mut cutter, firsts) = layers.welded(reach)?;
+        layers.for_each_side(|_, side| cutter.note_vertex(side.edge()[0], 0, false))?;
         points.for_each(|block| {
             let mut all = Vec::new();
             reader.for_each(&block, false, |_, [x, y, _]| all.push([x, y]))?;
-            all.into_iter().try_for_each(|point| cutter.note_vertex(point, true))
+            all.into_iter().try_for_each(|point| cutter.note_vertex(point, 0, true))
         })?;
         finish(layers, cutter, firsts)
     })?;

@@ -10,7 +10,7 @@ use super::giant::Giant;
 use super::surfaces::faces_of_rings;
 use crate::error::{Error, Result, refuse};
 use crate::format::attributes::Rows;
-use crate::format::{Block, Geometry, Kind, Part, RingBlock, feature_flag, limit, ring_flag};
+use crate::format::{Block, Geometry, Kind, Part, RingBlock, RingView, feature_flag, limit, ring_flag};
 use crate::geom::curve::swept_beyond;
 use crate::geom::ring::swept_area;
 use crate::geom::simd::first_not_finite;
@@ -358,6 +358,20 @@ impl PolygonBuilder {
     pub fn push_with_z(&mut self, [x, y, z]: Vector) -> Result<()> {
         self.extend_z([z].into_iter());
         self.push(x, y)
+    }
+
+    /// Adds a ring of a block, or a piece of one.
+    pub fn copy(&mut self, ring: &RingView<'_>) -> Result<()> {
+        let (new, first) = (ring.new_vertices(), self.vertices());
+        if self.current.flags & feature_flag::HAS_Z != 0 {
+            self.extend_z(ring.z[new.clone()].iter().copied());
+        }
+        self.rings.x.extend_from_slice(&ring.x[new.clone()]);
+        self.rings.y.extend_from_slice(&ring.y[new.clone()]);
+        let bends = ring.bends.get(new).unwrap_or_default().iter().zip(first..);
+        bends.filter(|(bend, _)| **bend != 0.0).try_for_each(|(&bend, vertex)| self.set_bend(vertex, bend))?;
+        self.make_room()?;
+        if ring.part.continues { Ok(()) } else { self.end_ring(ring.is_hole()).map(drop) }
     }
 
     /// With its Z if the feature has Z.

@@ -16,12 +16,14 @@ use crate::format::{Crs, Kind};
 use crate::geom::ellipsoid::{Ellipsoid, is_on_earth};
 use crate::geom::exact_sum::ExactSum;
 use crate::grid::{ChainLoader, Loaded, SECOND_LAYER, straightened};
+use crate::io::shards;
 use crate::io::{
     Flatten, Format, Input, KeptColumns, Source, TableEncoder, TableWriter, Target, check_one_standard_input,
     check_same_reference, figure_of,
 };
-use crate::pipeline::{self, Context, Notice, Report, Settings, Share, Submit};
+use crate::pipeline::{self, Context, Notice, Report, Settings, Shard, Share, Submit};
 use crate::spill::{Sorted, Sorter, SpillVec};
+use serde_json::json;
 
 const SHARED_TWICE: Notice = Notice(
     "features of A whose shares exceed 1 in all, since features of B overlap there, so that their counts are \
@@ -42,6 +44,8 @@ pub struct CrosstabOptions {
     pub interpolate: Vec<String>,
     /// For longitude and latitude: gives areas in square metres, on the ellipsoid.
     pub geodesic: bool,
+    /// Does only this share of the job, and writes a part for [`merge`](crate::merge) in place of the output.
+    pub shard: Option<Shard>,
 }
 
 /// The result of [`crosstab`].
@@ -78,12 +82,17 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
     check_one_standard_input(&[a, b])?;
     let context = Context::new(settings, options.table.as_deref())?;
     [a, b].iter().for_each(|input| input.protect(&context));
+    let _part = context.begin_shard(options.shard, options.table.as_deref())?;
+    let asked = json!({"keep": options.keep, "interpolate": options.interpolate, "geodesic": options.geodesic});
+    let job = shards::job_of(&context, "crosstab", asked, &[a, b])?;
     let table =
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     let first = a.open_kind(&context, Kind::Polygons, !options.keep.is_empty() || !options.interpolate.is_empty())?;
     let second = b.open_kind(&context, Kind::Polygons, !options.keep.is_empty())?;
     let flat = |source: Source| if options.geodesic { source.flattened(Flatten::All) } else { Ok(source) };
     let ([first, second], stand_ins) = straightened([flat(first)?, flat(second)?])?;
+    let (first, boxes) = first.share_of_shard(true)?;
+    let second = second.near(boxes.as_deref(), 0.0);
     let counts = select_columns(&first.layer.schema, &options.interpolate).map_err(|error| error.in_file(a.name()))?;
     let kept = KeptColumns::choose(&options.keep, ["a", "b"], [&first.layer.schema, &second.layer.schema])?;
     let mut shaper = Shaper::new(&context, counts, &kept)?;
@@ -124,7 +133,14 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
     context.count(LONG_WAY, walk.long_edges);
     drop((chains, walk.events));
     let (pairs, area) = tabulate(&context, walk.stretches.finish()?, &walk.areas, options, &shaper, table)?;
-    Ok(Tabulated { pairs, area, units, report: context.report() })
+    context.commit_part(job, json!({"pairs": pairs, "area": Vec::from_iter(area.pieces()), "units": units}))?;
+    Ok(Tabulated { pairs, area: area.value(), units, report: context.report() })
+}
+
+pub(crate) fn merged(context: &Context, table: Option<(Target, TableEncoder)>) -> Result<Tabulated> {
+    shards::merge_rows(context, table.as_ref(), context.parts().len(), Ok)?;
+    let (pairs, area) = (shards::count_of_parts(context, "pairs"), shards::sum_of_parts(context, "area"));
+    Ok(Tabulated { pairs, area, units: shards::fact_of_parts(context, "units")?, report: context.report() })
 }
 
 fn figure(context: &Context, crs: Option<&Crs>, layers: [(&Input, &Loaded); 2]) -> Result<Figure> {
@@ -151,7 +167,7 @@ fn tabulate(
     options: &CrosstabOptions,
     shaper: &Shaper,
     table: Option<(Target, TableEncoder)>,
-) -> Result<(u64, f64)> {
+) -> Result<(u64, ExactSum)> {
     context.begin_stage("writing", None);
     let mut writer = table
         .as_ref()
@@ -173,7 +189,7 @@ fn tabulate(
                 submit(4 << 20, std::mem::take(&mut batch))?;
             }
         }
-        submit(0, batch).map(|()| (pairs, area.value()))
+        submit(0, batch).map(|()| (pairs, area))
     };
     let encode = |batch: Vec<_>| {
         let table = table.as_ref().filter(|_| !batch.is_empty());

@@ -148,7 +148,7 @@ impl Walk<'_> {
                 (place.inexact, place.noise) = (inexact + 1, place.noise.max(noise));
             }
             // A stand-in has events only at its ends.
-            let lens = self.stand_ins.filter(|_| at.nearest == edge[1]).map_or(0.0, |stand_ins| stand_ins.lens(edge));
+            let lens = self.stand_ins.map_or(0.0, |stand_ins| stand_ins.lens([edge[0], at.nearest]));
             let side = place.side;
             let advance = |sums: &mut Sums, times: f64| {
                 sums.planar.add_cross(start.map(|value| times * value), at.nearest);

@@ -2,14 +2,16 @@
 
 mod pieces;
 mod search;
+mod table;
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
 use pieces::Piece;
 use search::{Search, Term};
+use table::{TakeZones, conclude, row_of};
 
 use super::sets::repaired;
 use crate::error::{Error, Result};
@@ -18,16 +20,15 @@ use crate::format::{Block, Geometry, Kind, Layer};
 use crate::geom::exact_sum::ExactSum;
 use crate::geom::hash::ordered;
 use crate::grid::{Cell, Item, Partition, Purpose, Rectangle, Role, Tree, Triangle, check_size};
+use crate::io::shards;
 use crate::io::{
-    AttributeStore, Flatten, Format, Input, Source, TableEncoder, TableWriter, Target, check_one_standard_input,
-    check_same_reference, number_arrays, number_columns, with_distinct_names,
+    AttributeStore, Flatten, Format, Input, Source, TableEncoder, Target, check_one_standard_input,
+    check_same_reference,
 };
-use crate::pipeline::{Context, Report, Settings, Share};
+use crate::pipeline::{Context, Deliver, Report, Settings, Shard, Share, key};
 use crate::spill::{Dealer, Room, Sorted, Sorter, SpillVec, paging};
 use crate::surface::{Digest, Numbering, Order, Shape, Survey};
-
-/// Areas that differ by less than this part are the same but for rounding.
-const SAME_AREA: f64 = 1e-12;
+use serde_json::json;
 
 /// What [`cutfill`] gives besides the totals.
 #[derive(Clone, Debug, Default)]
@@ -41,6 +42,8 @@ pub struct CutFillOptions {
     pub table_format: Option<Format>,
     /// Attributes of the zones to copy into the table.
     pub keep: Vec<String>,
+    /// Does only this share of the job, and writes a part for [`merge`](crate::merge) in place of the output.
+    pub shard: Option<Shard>,
 }
 
 /// The result of [`cutfill`], over the whole of both terrains.
@@ -84,50 +87,95 @@ pub fn cutfill(before: &Input, after: &Input, options: &CutFillOptions, settings
     let inputs: Vec<&Input> = [before, after].into_iter().chain(&options.zones).collect();
     check_one_standard_input(&inputs)?;
     inputs.iter().for_each(|input| input.protect(&context));
+    let _part = context.begin_shard(options.shard, options.table.as_deref())?;
+    let job =
+        shards::job_of(&context, "cutfill", json!({"keep": options.keep, "zones": options.zones.is_some()}), &inputs)?;
     let table =
         options.table.as_deref().map(|path| Target::for_table(&context, path, options.table_format)).transpose()?;
     if options.zones.is_some() && table.is_none() {
         context.warn("the summary is for the whole terrains; -o writes a row for each zone");
     }
     let eighth = context.share(Share::Operation) / 8;
-    let mut items =
-        Items { dealer: Dealer::new(&context, 1, 3 * eighth), bounds: Rectangle::EMPTY, covered: ExactSum::default() };
-    let mut terrain = |input: &Input, role| {
-        paging(|| items.add_terrain(input.open_kind(&context, Kind::Mesh, false)?, role))
-            .map_err(|error| error.in_file(input.name()))
+    let mut items = Items {
+        dealer: Dealer::new(&context, 1, 3 * eighth),
+        bounds: Rectangle::EMPTY,
+        covered: ExactSum::default(),
+        strip: f64::NEG_INFINITY..f64::INFINITY,
     };
-    let layers = [terrain(before, Role::Face)?, terrain(after, Role::OtherFace)?];
+    let open = |input: &Input| input.open_kind(&context, Kind::Mesh, false);
+    let mut opened = [None, None];
+    if let Some(shard) = options.shard {
+        opened = [Some(open(before)?.listed()?), Some(open(after)?.listed()?)];
+        items.strip = strip_of(shard, opened.iter().flatten());
+    }
+    let mut terrain = |side: usize, role| {
+        let source = opened[side].take().map_or_else(|| open(inputs[side]), Ok)?;
+        paging(|| items.add_terrain(source, role)).map_err(|error| error.in_file(inputs[side].name()))
+    };
+    let layers = [terrain(0, Role::Face)?, terrain(1, Role::OtherFace)?];
     check_same_reference([before, after], layers.each_ref())?;
     let zones = options.zones.as_ref().filter(|_| table.is_some()).map(|input| {
         let (layer, zones) =
             items.add_zones(&context, input, &options.keep).map_err(|error| error.in_file(input.name()))?;
         (0..2).try_for_each(|side| check_same_reference([inputs[side], input], [&layers[side], &layer])).map(|()| zones)
     });
-    let (zones, covered) = (zones.transpose()?, items.covered.value());
-
-    let (totals, terms) = items.search(&context, 3 * eighth)?;
-    let row @ [cut, fill, net, plan_area, uncovered_area] =
-        row_of([totals[0].value(), totals[1].value(), totals[2].value(), covered]);
-    if plan_area == 0.0 {
-        context.warn("the terrains have no area in common; check that they are in the same CRS");
-    }
-    table.map(|table| write_table(&context, &table, row, zones, terms)).transpose()?;
+    let (zones, mut terms) = (zones.transpose()?, items.search(&context, 3 * eighth)?);
     let layer = layers.iter().find(|layer| layer.crs.is_some() || layer.units.is_some()).unwrap_or(&layers[0]);
-    Ok(CutFill {
-        cut,
-        fill,
-        net,
-        plan_area,
-        uncovered_area,
-        units: layer.units_of_volumes(&context),
-        report: context.report(),
+    let (units, kept) = (layer.units_of_volumes(&context), zones.as_ref().map(|(_, store)| store.schema().clone()));
+    let for_each_batch = |each: &mut TakeZones<'_>| {
+        let Some((positions, store)) = &zones else { return Ok(()) };
+        positions.for_windows(0..positions.len(), |window| {
+            window
+                .chunks(store.rows_at_a_time())
+                .try_for_each(|some| each(some, store.take(some.iter().map(|&it| Some(it.into())))?))
+        })
+    };
+    if options.shard.is_none() {
+        return conclude(&context, table, terms, units, kept, for_each_batch);
+    }
+    let (schema, mut totals) = (kept.unwrap_or_else(|| Schema::empty().into()), <[ExactSum; 4]>::default());
+    for_each_batch(&mut |positions, columns| {
+        let rows = (!columns.is_empty()).then(|| RecordBatch::try_new(schema.clone(), columns)).transpose()?;
+        context.put_in_part(key::ROWS, &shards::with_rows(bytemuck::cast_slice(positions).into(), rows.as_ref())?)
+    })?;
+    while terms.peek().is_some() {
+        let some = std::iter::from_fn(|| terms.next().transpose()).take(1 << 16).collect::<Result<Vec<_>>>()?;
+        some.iter().filter(|term| term[0] == 0).for_each(|term| totals[term[1] as usize].add(f64::from_bits(term[2])));
+        context.put_in_part(key::RECORDS, bytemuck::cast_slice(&some))?;
+    }
+    context
+        .commit_part(job, json!({"units": units, "layer": Layer { schema, ..layer.clone() }.into_part(&context)?}))?;
+    let [cut, fill, net, plan_area, uncovered_area] = row_of(totals.map(|sum| sum.value()));
+    Ok(CutFill { cut, fill, net, plan_area, uncovered_area, units, report: context.report() })
+}
+
+pub(crate) fn merged(context: &Context, table: Option<(Target, TableEncoder)>) -> Result<CutFill> {
+    let mut terms = Sorter::new(context, context.share(Share::Operation) / 2);
+    for part in context.parts() {
+        part.for_each(key::RECORDS, |bytes| {
+            bytemuck::pod_collect_to_vec::<_, Term>(&bytes).into_iter().try_for_each(|it| terms.push(it))
+        })?;
+    }
+    let kept =
+        shards::fact_of_parts::<bool>(context, "zones")?.then(|| shards::schema_of_parts(context)).transpose()?;
+    conclude(context, table, terms.finish()?, shards::fact_of_parts(context, "units")?, kept, |each| {
+        context.parts()[0].for_each(key::ROWS, |bytes| {
+            let (positions, rows) = shards::split_rows(bytes)?;
+            each(&bytemuck::pod_collect_to_vec(&positions), rows.map_or(Vec::new(), |rows| rows.columns().into()))
+        })
     })
 }
 
-fn row_of(amounts: pieces::Amounts) -> [f64; 5] {
-    let [cut, fill, both, each] = amounts.map(|amount| amount.max(0.0));
-    let uncovered = each - 2.0 * both;
-    [cut, fill, fill - cut, both, if uncovered > SAME_AREA * each { uncovered } else { 0.0 }]
+/// A shard's range of y: the outer ones have no end.
+fn strip_of<'a>(shard: Shard, terrains: impl Iterator<Item = &'a Source>) -> std::ops::Range<f64> {
+    let mut bounds = crate::geom::bounds::Bounds::default();
+    terrains.for_each(|source| bounds.add(&source.census.unwrap_or_default().bounds));
+    let side = |index: u32| match index {
+        0 => f64::NEG_INFINITY,
+        _ if index == shard.count || bounds.is_empty() => f64::INFINITY,
+        _ => bounds.min[1] + (bounds.max[1] - bounds.min[1]) * (f64::from(index) / f64::from(shard.count)),
+    };
+    side(shard.index)..side(shard.index + 1)
 }
 
 /// The triangles of both terrains, and then the edges of the zones.
@@ -136,6 +184,8 @@ struct Items {
     bounds: Rectangle,
     /// The area of the one terrain plus that of the other.
     covered: ExactSum,
+    /// The range of y that a shard has.
+    strip: std::ops::Range<f64>,
 }
 
 /// The positions of the zones, and their kept attributes.
@@ -151,7 +201,11 @@ impl Items {
 
     /// All features together must be one terrain. Upright faces play no part.
     fn add_terrain(&mut self, source: Source, role: Role) -> Result<Layer> {
-        let context = source.context.clone();
+        let (context, strip) = (source.context.clone(), self.strip.clone());
+        // A piece's centre may be rounded out of its triangles.
+        let [low, high] =
+            [(strip.start, -1e-9), (strip.end, 1e-9)].map(|(side, slack)| side + slack * side.abs().max(1.0));
+        let source = source.across([low, high]);
         let [kept, room] = [Share::Reader, Share::Operation].map(|share| Room::of(&context, share).eighths(5));
         let mut numbering = Numbering::new(&room, &kept, Order::Spatial);
         let work = |block: Block| {
@@ -163,8 +217,12 @@ impl Items {
                     let mut corners = if shape == Shape::Up { [a, b, c] } else { [a, c, b] };
                     let least = (0..3).min_by_key(|&at| corners[at].map(ordered)).unwrap_or(0);
                     corners.rotate_left(least);
-                    area.add(Piece::of(&corners).amounts(false)[3]);
-                    triangles.push(Triangle::new(0, corners).with_role(role));
+                    if strip.contains(&corners[0][1]) {
+                        area.add(Piece::of(&corners).amounts(false)[3]);
+                    }
+                    if corners.iter().any(|it| it[1] >= low) && corners.iter().any(|it| it[1] <= high) {
+                        triangles.push(Triangle::new(0, corners).with_role(role));
+                    }
                 }
                 Ok(())
             })?;
@@ -199,71 +257,23 @@ impl Items {
         Ok((source.run(8, edges, |edges| self.add(edges))?, (positions, store)))
     }
 
-    fn search(self, context: &Context, resident_bytes: usize) -> Result<([ExactSum; 4], Sorted<Term>)> {
+    fn search(self, context: &Context, resident_bytes: usize) -> Result<Sorted<Term>> {
         // A point that is computed to be in a triangle is nearer to it than this.
         let margin = if self.bounds.is_empty() { 0.0 } else { 64.0 * f64::EPSILON * self.bounds.magnitude() };
         let items = self.dealer.finish()?.remove(0);
         let partition = Partition::new(context, &items, Cell::around(self.bounds, margin), margin, resident_bytes)?;
         drop(items);
-        let (totals, terms) = (Mutex::<[ExactSum; 4]>::default(), Mutex::new(Sorter::new(context, resident_bytes / 2)));
-        let deliver = |found: &mut dyn Iterator<Item = Term>| {
+        let terms = Mutex::new(Sorter::new(context, resident_bytes / 2));
+        let deliver = |found: &[Term]| {
             let mut terms = terms.lock().unwrap_or_else(PoisonError::into_inner);
-            found.map(|term| terms.push(term)).collect()
+            found.iter().try_for_each(|&term| terms.push(term))
         };
-        let work = |cell: usize, tree: &Tree<'_, Triangle>| {
-            let (owns, (sums, zones, cover)) = (&|point| partition.cell_of(point) == cell, Default::default());
-            let found = Search { tree, owns, deliver: &deliver, totals: sums, zones, cover }.run()?;
-            totals
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .iter_mut()
-                .zip(&found)
-                .for_each(|(all, own)| all.merge(own));
-            Ok(())
+        deliver(&Vec::from_iter(self.covered.pieces().map(|piece| [0, 3, piece.to_bits()])))?;
+        let work = |cell: usize, tree: &Tree<'_, Triangle>, deliver: &Deliver<'_, Term>| {
+            let (owns, (totals, zones, cover)) = (&|point| partition.cell_of(point) == cell, Default::default());
+            Search { tree, owns, strip: self.strip.clone(), deliver, totals, zones, cover }.run()
         };
-        partition.for_each(Purpose::Pairs, |_| true, work)?;
-        Ok((
-            totals.into_inner().unwrap_or_else(PoisonError::into_inner),
-            terms.into_inner().unwrap_or_else(PoisonError::into_inner).finish()?,
-        ))
+        partition.for_each(Purpose::Pairs, |_| true, deliver, work)?;
+        terms.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
     }
-}
-
-fn write_table(
-    context: &Context,
-    (target, encoder): &(Target, TableEncoder),
-    total: [f64; 5],
-    zones: Option<Zones>,
-    mut terms: Sorted<Term>,
-) -> Result<()> {
-    let numbers = number_columns("feature", "cut fill net plan_area uncovered_area", "");
-    let kept = zones.iter().flat_map(|(_, store)| store.schema().fields().iter());
-    let fields = numbers.fields().iter().chain(kept).map(|field| field.as_ref().clone()).collect();
-    let schema = Arc::new(Schema::new(with_distinct_names(fields)));
-    let mut writer = TableWriter::new(context, target, *encoder, &schema)?;
-    let mut write = |cells: &[f64], kept| {
-        writer.write(
-            encoder.encode(RecordBatch::try_new(schema.clone(), [number_arrays(&numbers, cells), kept].concat())?),
-        )
-    };
-    match zones {
-        None => write(&[&[0.0], &total[..]].concat(), Vec::new())?,
-        Some((positions, store)) => {
-            let mut numbers = 0..;
-            positions.for_windows(0..positions.len(), |window| {
-                window.chunks(store.rows_at_a_time()).try_for_each(|positions| {
-                    let mut cells = Vec::new();
-                    for (&position, zone) in positions.iter().zip(&mut numbers) {
-                        let mut sums: [ExactSum; 4] = Default::default();
-                        while let Some([_, amount, term]) = terms.next_if(|term| term[0] == zone)? {
-                            sums[amount as usize].add(f64::from_bits(term));
-                        }
-                        cells.extend([position.into()].into_iter().chain(row_of(sums.map(|sum| sum.value()))));
-                    }
-                    write(&cells, store.take(positions.iter().map(|&position| Some(position.into())))?)
-                })
-            })?;
-        }
-    }
-    writer.commit()
 }

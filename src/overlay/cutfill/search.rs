@@ -16,21 +16,23 @@ use crate::grid::{Entry, Item, Leaf, Role, Tree, Triangle};
 /// How many zones a thread sums at a time.
 const MOST_ZONES: usize = 4 << 10;
 
-/// A zone, which of its [`Amounts`], and the bits of a term of that.
+/// One more than a zone or else 0 for the total, which of its [`Amounts`], and the bits of a term of that.
 pub(super) type Term = [u64; 3];
 
 pub(super) struct Search<'a> {
     pub tree: &'a Tree<'a, Triangle>,
     /// Whether a point belongs to this coarse cell.
     pub owns: &'a dyn Fn(Point) -> bool,
-    pub deliver: &'a dyn Fn(&mut dyn Iterator<Item = Term>) -> Result<()>,
+    /// The range of y that a shard has.
+    pub strip: std::ops::Range<f64>,
+    pub deliver: &'a crate::pipeline::Deliver<'a, Term>,
     pub totals: [ExactSum; 4],
     pub zones: BTreeMap<u32, [Expansion; 4]>,
     pub cover: Vec<u32>,
 }
 
 impl Search<'_> {
-    pub fn run(mut self) -> Result<[ExactSum; 4]> {
+    pub fn run(mut self) -> Result<()> {
         let tree = self.tree;
         tree.for_each_leaf(|leaf| {
             let [afters, edges] = [Role::OtherFace, Role::Edge]
@@ -48,14 +50,20 @@ impl Search<'_> {
             }
             if self.zones.len() > MOST_ZONES { self.flush() } else { Ok(()) }
         })?;
-        self.flush().map(|()| self.totals)
+        let terms = self
+            .totals
+            .iter()
+            .zip(0..)
+            .flat_map(|(sum, amount)| sum.pieces().map(move |term| [0, amount, term.to_bits()]));
+        (self.deliver)(&terms.collect::<Vec<_>>())?;
+        self.flush()
     }
 
     fn add(&mut self, piece: &Piece, [before, after]: [&Entry; 2], leaf: &Leaf, edges: &[Entry]) {
         let (tree, centre, is_pair) = (self.tree, piece.centre(), before.item != after.item);
         let is_here = |point: Point| {
             let is_in_leaf = || tree.leaf(point).is_some_and(|own| std::ptr::eq(own, leaf)) && (self.owns)(point);
-            leaf.has_surely(point).unwrap_or_else(is_in_leaf)
+            self.strip.contains(&point[1]) && leaf.has_surely(point).unwrap_or_else(is_in_leaf)
         };
         let mut credit = |zone: u32, amounts: Amounts, sign: f64| {
             self.zones
@@ -89,9 +97,8 @@ impl Search<'_> {
         let zones = std::mem::take(&mut self.zones);
         let sums =
             zones.iter().flat_map(|(&zone, sums)| sums.iter().zip(0..).map(move |(sum, amount)| (zone, amount, sum)));
-        (self.deliver)(
-            &mut sums
-                .flat_map(|(zone, amount, sum)| sum.terms().map(move |term| [zone.into(), amount, term.to_bits()])),
-        )
+        let terms = sums
+            .flat_map(|(zone, amount, sum)| sum.terms().map(move |term| [u64::from(zone) + 1, amount, term.to_bits()]));
+        (self.deliver)(&terms.collect::<Vec<_>>())
     }
 }

@@ -23,12 +23,14 @@ use crate::error::{Error, Result};
 use crate::format::attributes::{ColumnType, field, select_columns, without_id_mark};
 use crate::format::{Block, Compression, Kind, Layer, feature_flag};
 use crate::grid::{ChainLoader, Loaded, Rectangle, SECOND_LAYER, SharedStandIns, straightened};
+use crate::io::shards;
 use crate::io::{
     AttributeStore, Format, Input, KeptColumns, Source, Target, check_one_standard_input, check_same_reference,
 };
-use crate::pipeline::{Context, Notice, Report, Settings, Share};
+use crate::pipeline::{Context, Notice, Report, Settings, Shard, Share, key};
 use crate::plane::Winding;
 use crate::spill::{Room, SpillVec, paging};
+use serde_json::json;
 
 const LOST_Z: Notice = Notice("features whose Z is left out, since the result lies in the plane: {}");
 
@@ -58,6 +60,8 @@ pub struct OverlayOptions {
     pub format: Option<Format>,
     /// For `.rays`.
     pub compression: Compression,
+    /// Does only this share of the job, and writes a part for [`merge`](crate::merge) in place of the output.
+    pub shard: Option<Shard>,
 }
 
 /// How [`dissolve`] works, and how its result is written.
@@ -136,13 +140,75 @@ pub fn overlay(
         return Err(Error::usage("--dissolve gives one region, which has no attributes").remedy("leave out --keep"));
     }
     check_one_standard_input(&[a, b])?;
-    let mut run = Run::new(&[a, b], output.as_ref(), options.format, options.compression, settings)?;
+    let (context, plan) = (Context::new(settings, Some(output.as_ref()))?, operation.plan(options.dissolve));
+    [a, b].iter().for_each(|input| input.protect(&context));
+    let (_part, mut run) = (context.begin_shard(options.shard, Some(output.as_ref()))?, Run::new(&context));
+    let Some(shard) = options.shard else {
+        let target = run.target(output.as_ref(), options.format, options.compression)?;
+        let source = pieces(&run, operation, [a, b], options, plan, None)?;
+        return run.write(if options.dissolve { source } else { source.reblocked() }, &target, options.compression);
+    };
+    let job = shards::job_of(
+        &context,
+        "overlay",
+        json!([format!("{operation:?}"), options.dissolve, options.keep]),
+        &[a, b],
+    )?;
+    // First the results of its share of A, and then what is left of its share of B. One region has no shares.
+    let plans = match plan {
+        Plan::Split { pairs, remainders: [of_a, of_b] } => [
+            Some(Plan::Split { pairs, remainders: [of_a, false] }),
+            of_b.then_some(Plan::Split { pairs: false, remainders: [false, true] }),
+        ],
+        Plan::Merge(..) => [Some(plan).filter(|_| shard.index == 0), None],
+    };
+    let (mut features, mut layer) = (0, Layer::new(Kind::Polygons));
+    for (side, plan) in plans.into_iter().enumerate().filter_map(|(side, plan)| Some((side, plan?))) {
+        let source = pieces(&run, operation, [a, b], options, plan, Some(side).filter(|_| !options.dissolve))?;
+        layer = source.layer.clone();
+        features += source.into_part(key::BLOCKS + side as u64)?;
+    }
+    let made = run.result(features, &layer);
+    let area = Vec::from_iter(run.totals.lock().unwrap_or_else(PoisonError::into_inner).area.pieces());
+    context
+        .commit_part(job, json!({"area": area, "snaps": made.snaps, "layer": layer.into_part(&context)?}))
+        .map(|()| made)
+}
+
+pub(crate) fn merged(context: &Context, target: &Target, compression: Compression) -> Result<Overlaid> {
+    target.check_chained(Kind::Polygons)?;
+    let source = Source::of_parts(context, Layer::of_parts(context)?, key::BLOCKS..key::BLOCKS + 2);
+    let made = Run::new(context).write(source.reblocked(), target, compression)?;
+    Ok(Overlaid {
+        area: shards::sum_of_parts(context, "area"),
+        snaps: shards::count_of_parts(context, "snaps"),
+        ..made
+    })
+}
+
+/// The results of a plan. A shard has its share of the `shared` input, and what is near that of the other.
+fn pieces(
+    run: &Run,
+    operation: Operation,
+    [a, b]: [&Input; 2],
+    options: &OverlayOptions,
+    plan: Plan,
+    shared: Option<usize>,
+) -> Result<Source> {
     let keeps = !options.dissolve && options.keep.as_ref().is_none_or(|names| !names.is_empty());
     let wanted = [keeps, keeps && operation != Operation::Difference];
     let first = a.open_kind(&run.context, Kind::Polygons, wanted[0])?;
     let second = b.open_kind(&run.context, Kind::Polygons, wanted[1])?;
     let ([first, second], stand_ins) = straightened([first, second])?;
-    let none = Schema::empty();
+    let mut sources = [first, second];
+    if let Some(side) = shared {
+        sources.rotate_left(side);
+        let [own, other] = sources;
+        let (own, boxes) = own.share_of_shard(true)?;
+        sources = [own, other.near(boxes.as_deref(), 0.0)];
+        sources.rotate_left(side);
+    }
+    let ([first, second], none, mut loader) = (sources, Schema::empty(), run.loader());
     let schemas = [0, 1].map(|side| if wanted[side] { &*[&first, &second][side].layer.schema } else { &none });
     let kept = match &options.keep {
         Some(names) => KeptColumns::choose(names, ["a", "b"], schemas)?,
@@ -152,7 +218,7 @@ pub fn overlay(
     let mut load = |input: &Input, source, mark, store| {
         let look = |block: &Block| (Vec::new(), lost_z(block));
         let count = |features| Ok(run.context.count(LOST_Z, features));
-        run.loader.load_with(source, mark, store, look, count).map_err(|error| error.in_file(input.name()))
+        loader.load_with(source, mark, store, look, count).map_err(|error| error.in_file(input.name()))
     };
     let [of_first, of_second] = &mut stores[..] else { unreachable!("there are two inputs") };
     let (first, second) = (load(a, first, 0, of_first)?, load(b, second, SECOND_LAYER, of_second)?);
@@ -164,7 +230,13 @@ pub fn overlay(
         schema: without_id_mark(&kept.after(positions.collect())),
         ..Layer::new(Kind::Polygons)
     };
-    run.finish(layer, first.bounds.union(second.bounds), operation.plan(options.dissolve), stores, stand_ins)
+    run.results(
+        loader,
+        Loaded { layer, bounds: first.bounds.union(second.bounds), features: 0 },
+        plan,
+        stores,
+        stand_ins,
+    )
 }
 
 /// Writes the union of all features, or of each group of them, as valid polygons.
@@ -183,8 +255,11 @@ pub fn dissolve(
     options: &DissolveOptions,
     settings: &Settings,
 ) -> Result<Overlaid> {
-    let mut run = Run::new(&[input], output.as_ref(), options.format, options.compression, settings)?;
-    let (context, explain) = (run.context.clone(), |error: Error| error.in_file(input.name()));
+    let (context, explain) =
+        (Context::new(settings, Some(output.as_ref()))?, |error: Error| error.in_file(input.name()));
+    input.protect(&context);
+    let mut run = Run::new(&context);
+    let (target, mut loader) = (run.target(output.as_ref(), options.format, options.compression)?, run.loader());
     let ([source], stand_ins) = straightened([input.open_kind(&context, Kind::Polygons, !options.by.is_empty())?])?;
     let mut columns = select_columns(&source.layer.schema, &options.by).map_err(explain)?.fields().to_vec();
     columns =
@@ -199,10 +274,12 @@ pub fn dissolve(
         context.count(LOST_Z, with_z);
         of_block.into_iter().try_for_each(|member| members.push(member))
     };
-    let Loaded { layer, bounds, .. } = run.loader.load_with(source, 0, &mut store, look, take).map_err(explain)?;
+    let mut loaded = loader.load_with(source, 0, &mut store, look, take).map_err(explain)?;
     let grouping = if options.by.is_empty() { Grouping::All } else { paging(|| Grouping::by(members, &room))? };
-    let layer = Layer { schema: store.schema().clone(), ..layer };
-    run.finish(layer, bounds, Plan::Merge(grouping, |[winding, _]| winding > 0), vec![store], stand_ins)
+    loaded.layer.schema = store.schema().clone();
+    let source =
+        run.results(loader, loaded, Plan::Merge(grouping, |[winding, _]| winding > 0), vec![store], stand_ins)?;
+    run.write(source, &target, options.compression)
 }
 
 fn lost_z(block: &Block) -> u64 {
@@ -212,42 +289,54 @@ fn lost_z(block: &Block) -> u64 {
 /// What both commands do alike.
 struct Run {
     context: Context,
-    target: Target,
-    compression: Compression,
-    loader: ChainLoader,
+    /// What the writer leaves of its share.
+    spare_bytes: usize,
+    totals: Arc<Mutex<results::Totals>>,
 }
 
 impl Run {
-    fn new(
-        inputs: &[&Input],
-        output: &Path,
-        format: Option<Format>,
-        compression: Compression,
-        settings: &Settings,
-    ) -> Result<Self> {
-        let context = Context::new(settings, Some(output))?;
-        inputs.iter().for_each(|input| input.protect(&context));
-        let target = Target::for_layer(&context, output, format, compression)?;
-        target.check_chained(Kind::Polygons)?;
-        let loader = ChainLoader::new(&context, context.share(Share::Operation) / 2).of_any_size();
-        Ok(Self { context, target, compression, loader })
+    fn new(context: &Context) -> Self {
+        Self { context: context.clone(), spare_bytes: context.share(Share::Operation), totals: Arc::default() }
     }
 
-    fn finish(
-        self,
-        layer: Layer,
-        bounds: Rectangle,
+    fn target(&mut self, output: &Path, format: Option<Format>, compression: Compression) -> Result<Target> {
+        let target = Target::for_layer(&self.context, output, format, compression)?;
+        self.spare_bytes = target.spare_bytes(&self.context);
+        target.check_chained(Kind::Polygons).map(|()| target)
+    }
+
+    fn loader(&self) -> ChainLoader {
+        ChainLoader::new(&self.context, self.context.share(Share::Operation) / 2).of_any_size()
+    }
+
+    /// `loaded` has the layer of the results.
+    fn results(
+        &self,
+        loader: ChainLoader,
+        loaded: Loaded,
         plan: Plan,
         stores: Vec<AttributeStore>,
         stand_ins: Option<SharedStandIns>,
-    ) -> Result<Overlaid> {
-        let (context, totals, units) = (&self.context, Arc::new(Mutex::default()), layer.plan_unit());
-        let stretches = trace(context, self.loader, bounds, &plan)?;
-        let room = Room::new(context, context.share(Share::Reader) / 2 + self.target.spare_bytes(context));
-        let source = results::source(room, layer, plan, stretches, stores, stand_ins, totals.clone())?;
-        let features = self.target.write(source, self.compression)?;
-        let totals = totals.lock().unwrap_or_else(PoisonError::into_inner);
-        Ok(Overlaid { features, area: totals.area.value(), snaps: totals.snaps, units, report: context.report() })
+    ) -> Result<Source> {
+        let stretches = trace(&self.context, loader, loaded.bounds, &plan)?;
+        let room = Room::new(&self.context, self.context.share(Share::Reader) / 2 + self.spare_bytes);
+        results::source(room, loaded.layer, plan, stretches, stores, stand_ins, self.totals.clone())
+    }
+
+    fn write(&self, source: Source, target: &Target, compression: Compression) -> Result<Overlaid> {
+        let layer = source.layer.clone();
+        Ok(self.result(target.write(source, compression)?, &layer))
+    }
+
+    fn result(&self, features: u64, layer: &Layer) -> Overlaid {
+        let totals = self.totals.lock().unwrap_or_else(PoisonError::into_inner);
+        Overlaid {
+            features,
+            area: totals.area.value(),
+            snaps: totals.snaps,
+            units: layer.plan_unit(),
+            report: self.context.report(),
+        }
     }
 }
 

@@ -9,10 +9,12 @@ use super::ground::Ground;
 use super::mitre::Ruler;
 use super::planes::{Moment, Planes};
 use super::tiles::Tiling;
+use crate::error::Result;
 use crate::geom::hash::scramble;
 use crate::geom::predicates::Point;
 use crate::geom::vector::Vector;
 use crate::grid::Rectangle;
+use crate::pipeline::Deliver;
 use crate::plane::NONE;
 use crate::spill::{Paged, Room};
 
@@ -44,6 +46,37 @@ pub(super) struct Findings {
     pub queue_spilled_bytes: u64,
     /// The distance of the furthest vertex from the ground, as a multiple of the offset, and where it is.
     pub tallest: Option<(f64, Vector)>,
+}
+
+impl Findings {
+    /// First all but the sightings, and then those, some at a time.
+    pub fn deliver(&self, deliver: &Deliver<'_, u64>) -> Result<()> {
+        let (ratio, [x, y, z]) = self.tallest.unwrap_or_default();
+        let mut words = vec![self.events, self.queue_spilled_bytes, self.seams.len() as u64];
+        words.extend([ratio, x, y, z].map(f64::to_bits));
+        words.extend(self.seams.iter().flat_map(|(&tile, &hash)| [tile as u64, hash]));
+        words.extend(self.corners.iter().flat_map(|&([x, y], hash)| [x.to_bits(), y.to_bits(), hash]));
+        deliver(&words)?;
+        let some = |first: usize| Vec::from_iter(self.sightings.range(first..self.sightings.len().min(first + 4096)));
+        (0..self.sightings.len()).step_by(4096).try_for_each(|first| deliver(bytemuck::cast_slice(&some(first))))
+    }
+
+    /// Takes what was delivered.
+    pub fn take(found: &mut Option<Self>, words: &[u64], room: &Room) {
+        match (found, words) {
+            (Some(findings), _) => findings.sightings.extend(bytemuck::cast_slice(words)),
+            (found, &[events, queue_spilled_bytes, seams, ratio, x, y, z, ref rest @ ..]) => {
+                let ((seams, corners), [ratio, x, y, z]) =
+                    (rest.split_at(2 * seams as usize), [ratio, x, y, z].map(f64::from_bits));
+                let seams = seams.as_chunks().0.iter().map(|&[tile, hash]| (tile as usize, hash)).collect();
+                let corners =
+                    corners.as_chunks().0.iter().map(|&[x, y, hash]| ([x, y].map(f64::from_bits), hash)).collect();
+                let tallest = (ratio > 0.0).then_some((ratio, [x, y, z]));
+                *found = Some(Self { sightings: room.paged(1), seams, corners, events, queue_spilled_bytes, tallest });
+            }
+            _ => {}
+        }
+    }
 }
 
 pub(super) struct Log<'a> {

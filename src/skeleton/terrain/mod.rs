@@ -24,6 +24,7 @@ use super::Request;
 use super::lattice::with_salts;
 use crate::error::{Error, Result};
 use crate::format::{Block, Kind, Layer};
+use crate::geom::hash::scramble;
 use crate::geom::predicates::Edge;
 use crate::io::{AttributeStore, Corner, Facts, Feed, Skeleton, SkeletonBuilder, Source, triangle_cutter};
 use crate::pipeline::{Context, Share};
@@ -91,6 +92,7 @@ impl Terrains {
             is_complete: until.is_none(),
             queue_bytes: self.request.queue_bytes,
             salt: 0,
+            key: scramble(2 * feature as u64 + u64::from(up > 0.0)),
         };
         let outcome = with_salts(|salt| Job { salt, ..job }.run(&room, &kept.part(4)))?;
         self.request.totals.change(|totals| {
@@ -169,18 +171,33 @@ impl Offsets<'_, '_> {
     }
 }
 
+/// Upwards and downwards, each with the sizes of its distances in ascending order.
+fn sides_of(distances: &[f64]) -> [(f64, Vec<f64>); 2] {
+    [1.0, -1.0].map(|up: f64| {
+        let mut sizes: Vec<f64> = distances.iter().filter(|&&it| (it < 0.0) == (up < 0.0)).map(|it| it.abs()).collect();
+        sizes.sort_by(f64::total_cmp);
+        (up, sizes)
+    })
+}
+
+pub(super) fn run_tiles_of_shard(source: Source, request: Request) -> Result<()> {
+    let (sides, (mut terrains, ..)) = (sides_of(&request.distances), Terrains::read(source, request)?);
+    (0..terrains.features).try_for_each(|feature| {
+        let mut run = |(up, sizes): &(f64, Vec<f64>)| {
+            terrains.simulate(feature, *up, sizes, *up < 0.0 || sides[1].1.is_empty()).map(drop)
+        };
+        paging(|| sides.iter().filter(|(_, sizes)| !sizes.is_empty()).try_for_each(&mut run))
+            .map_err(in_feature(feature))
+    })
+}
+
 pub(super) fn offsets(source: Source, request: Request) -> Result<Source> {
     let (mut terrains, layer, store) = Terrains::read(source, request.clone())?;
     let layer = Layer { schema: request.schema.clone(), ..layer };
     Ok(Source::new(&terrains.context.clone(), layer, true, move |feed, _| {
         let (mut offsets, [room, kept]) =
             (Offsets { feed, request: &request, features: 0, vertices: 0 }, rooms(&terrains.context));
-        let sides = [1.0, -1.0].map(|up: f64| {
-            let mut sizes: Vec<f64> =
-                request.distances.iter().filter(|&&it| (it < 0.0) == (up < 0.0)).map(|it| it.abs()).collect();
-            sizes.sort_by(f64::total_cmp);
-            (up, sizes)
-        });
+        let sides = sides_of(&request.distances);
         for feature in 0..terrains.features {
             let build = || {
                 let mut runs = Vec::new();

@@ -4,6 +4,7 @@
 //! and on every edge that passes their corners, then their cores together are the simulation of the whole. Tiles
 //! that do not agree run again with twice the halo. Tiles depend on the data alone, never on the budget.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
@@ -12,13 +13,13 @@ use super::ground::{CHUNK, Ground};
 use super::log::{Findings, Log, Sighting};
 use super::planes::{Plane, Planes};
 use crate::error::Result;
-use crate::geom::hash::ordered;
+use crate::geom::hash::{ordered, scramble};
 use crate::geom::predicates::{Edge, Point, turn};
 use crate::geom::vector::Vector;
 use crate::grid::Rectangle;
 use crate::pipeline::{self, Share, Submit};
 use crate::skeleton::lattice::{JITTER, jittered, unless_tied};
-use crate::spill::{Room, SpillVec};
+use crate::spill::{Room, SpillVec, paging};
 
 /// A core has at most so many chunks of facets, unless its halo would be too large beside it.
 const MOST_CHUNKS: usize = 256;
@@ -108,6 +109,8 @@ pub(super) struct Job<'a> {
     pub is_complete: bool,
     pub queue_bytes: Option<usize>,
     pub salt: u64,
+    /// Tells it from the other jobs of a run.
+    pub key: u64,
 }
 
 /// What all cores have seen.
@@ -135,6 +138,11 @@ impl Job<'_> {
         let (mut sightings, mut queue_spilled_bytes, mut is_tied) = (SpillVec::new(context, kept.bytes), 0, false);
         let mut results: BTreeMap<usize, (Range<u64>, Findings)> = BTreeMap::new();
         let mut wanted: BTreeSet<usize> = (0..tiling.tiles.len()).collect();
+        wanted.retain(|&tile| {
+            context.shard().is_none_or(|shard| {
+                (tile as u64).wrapping_add(self.key) % u64::from(shard.count) == u64::from(shard.index)
+            })
+        });
         while !wanted.is_empty() {
             context.begin_stage("simulating", Some(wanted.len() as u64));
             let workers = context.pool().current_num_threads().min(wanted.len());
@@ -147,7 +155,7 @@ impl Job<'_> {
             ];
             let read =
                 |submit: &mut Submit<'_, usize>| wanted.iter().try_for_each(|&tile| submit(2 * rooms[2].bytes, tile));
-            let work = |tile: usize| Ok((tile, unless_tied(|| self.simulate(&tiling, tile, &rooms))?));
+            let work = |tile: usize| Ok((tile, self.remembered(&tiling, tile, &rooms)?));
             pipeline::run(context, read, work, |(tile, findings)| {
                 is_tied |= findings.is_none();
                 let (Some(mut findings), start) = (findings, sightings.len()) else { return Ok(()) };
@@ -159,7 +167,9 @@ impl Job<'_> {
                 context.advance(1);
                 Ok(())
             })?;
-            if is_tied {
+            if context.shard().is_some() {
+                break;
+            } else if is_tied {
                 return Ok(None);
             }
             wanted = at_odds(&results);
@@ -178,6 +188,25 @@ impl Job<'_> {
             queue_spilled_bytes,
             tallest,
         }))
+    }
+
+    /// What a tile finds, from a checkpoint or a part if one has it. `None` if there was a tie, and in a shard.
+    fn remembered(&self, tiling: &Tiling, tile: usize, rooms: &[Room; 3]) -> Result<Option<Findings>> {
+        let (context, simulate) = (&rooms[0].context, || unless_tied(|| self.simulate(tiling, tile, rooms)));
+        if context.settings().checkpoints.is_none() && context.shard().is_none() && context.parts().is_empty() {
+            return simulate();
+        }
+        let key = [self.salt, tile as u64, tiling.tiles[tile].halo.to_bits()]
+            .iter()
+            .fold(self.key, |key, more| scramble(key ^ more));
+        let found = RefCell::new(None);
+        let take = |words: &[u64]| Ok(Findings::take(&mut found.borrow_mut(), words, &rooms[2]));
+        paging(|| {
+            context.remembered(key, true, &take, |deliver| {
+                simulate()?.map_or(Ok(()), |findings| findings.deliver(deliver))
+            })
+        })?;
+        Ok(found.into_inner())
     }
 
     /// `rooms` are for the wavefront, the queue and the findings.
