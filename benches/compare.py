@@ -31,7 +31,7 @@ AGREED = [
     "invalid_features",
     "sheets",
 ]
-# A peer this slow is timed only once.
+# A run this slow is timed only once.
 LONG_SECONDS = 8
 # An exact offset of terrains in Python, run as `SCRIPT IN.obj DISTANCE OUT.obj`. Without one that job is left out.
 PROTOTYPE = os.environ.get("RAYFOLD_PROTOTYPE")
@@ -173,14 +173,13 @@ def check_agreement(job: Job, ours: Run, peer: Run) -> None:
 
 def compare(job: Job) -> str:
     """Takes turns, so that both sides meet the same noise. The first turn warms the cache."""
-    run(job.ours)
-    ours, peer = [], [run(job.peer)]
+    ours, peer = [run(job.ours)], [run(job.peer)]
     for _ in range(ROUNDS):
-        ours.append(run(job.ours))
-        if peer[0].seconds < LONG_SECONDS:
-            peer.append(run(job.peer))
+        for runs, line in (ours, job.ours), (peer, job.peer):
+            if runs[0].seconds < LONG_SECONDS:
+                runs.append(run(line))
     check_agreement(job, ours[0], peer[0])
-    mine, theirs = (statistics.median(one.seconds for one in runs) for runs in (ours, peer[1:] or peer))
+    mine, theirs = (statistics.median(one.seconds for one in runs[1:] or runs) for runs in (ours, peer))
     target = f"{job.target}x" if job.target else ""
     return (
         f"| `{job.ours}` | {mine:.3f} s, {ours[0].mebibytes:.0f} MiB | {job.peer.split()[0].replace('_', ' ')} "

@@ -20,7 +20,7 @@ pub(super) fn find(corners: &Corners, border: &Paged<[u32; 2]>, room: &Room, def
         (bounds, total) = (bounds.union(item.entry().bounds), total + length(sub(to, from)));
         dealer.push(0, item)?;
     }
-    if border.len() < 4 || !(total + bounds.magnitude() < 1e150) {
+    if border.len() < 4 || total + bounds.magnitude() >= 1e150 {
         return Ok(());
     }
     let margin = ON_EDGE * total / border.len() as f64 + 8.0 * f64::EPSILON * bounds.magnitude();

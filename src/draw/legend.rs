@@ -61,7 +61,7 @@ fn along(ramp: &[Color; 5], share: f64) -> Color {
 fn label(text: &str) -> String {
     let letters = text
         .chars()
-        .map(|letter| if letter.is_control() || letter >= '\u{fffe}' && letter < '\u{10000}' { ' ' } else { letter });
+        .map(|letter| if letter.is_control() || ('\u{fffe}'..='\u{ffff}').contains(&letter) { ' ' } else { letter });
     if text.chars().count() > LONGEST_LABEL {
         letters.take(LONGEST_LABEL - 2).chain("..".chars()).collect()
     } else {

@@ -204,7 +204,7 @@ fn heights(frame: &Frame) -> Result<HeightBlock> {
 fn skeleton(frame: &Frame, features: usize) -> Result<SkeletonBlock> {
     let ends = |id: u16, values: usize, width: usize| {
         let ends = frame.indices(id + 1)?;
-        let has_rows = ends.len() == features && ends.iter().all(|&end| end as usize % width == 0);
+        let has_rows = ends.len() == features && ends.iter().all(|&end| (end as usize).is_multiple_of(width));
         require(has_rows && partitions(&ends, 0, values), "features share out the rows of each table").map(|()| ends)
     };
     let mut block = SkeletonBlock::default();

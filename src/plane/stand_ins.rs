@@ -162,13 +162,21 @@ impl StandIns {
             };
             is_smooth && !has(touches, point(at))
         };
-        let first = (0..count).find(|&at| !goes_on(stretch(at + count - 1), at, stretch(at))).unwrap_or(0);
+        // What rounding leaves between two curves would be a spike to anyone who takes them for meeting.
+        let is_curved = (0..count).any(|at| stretch(at).is_some());
+        let is_speck =
+            |from: usize, to: usize| is_curved && norm(between(point(from), point(to))) < 4.0 * self.tolerance;
+        let is_corner =
+            |&at: &usize| !is_speck(at + count - 1, at) && !goes_on(stretch(at + count - 1), at, stretch(at));
+        let first = (0..count).find(is_corner).unwrap_or(0);
         let (mut start, mut run, mut own, mut area) = (first, stretch(first), stretch(first), 0.0);
         put(point(first), 0.0)?;
         for at in first + 1..=first + count {
             let next = stretch(at);
             area += own.map_or(0.0, |(curve, places)| self.curve(curve).lens(places));
-            if at == first + count || !goes_on(own, at, next) {
+            if at < first + count && is_speck(start, at) && is_speck(at - 1, at) {
+                run = next;
+            } else if at == first + count || !goes_on(own, at, next) {
                 if let Some(((curve, [from, _]), (_, [_, to]))) = run.zip(own) {
                     put_within(&self.curve(curve), [from, to], at - start == count, put)?;
                 }

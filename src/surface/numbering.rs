@@ -90,7 +90,7 @@ impl Digest {
                 look(block.first_feature + feature as u64, &points, shape)?;
                 for &at in faces.face(face) {
                     corners.push(
-                        if is_shared { at } else { vertices.len() as u32 } | u32::from(shape == Shape::Down) * DOWN,
+                        if is_shared { at } else { vertices.len() as u32 } | (u32::from(shape == Shape::Down) * DOWN),
                     );
                     vertices.extend((!is_shared).then(|| vertex(feature, at)));
                 }
@@ -244,7 +244,10 @@ impl Numbering {
             positions.extend(vertices.iter().zip(keys).map(|(vertex, &key)| self.find(vertex, key)));
         }
         digest.corners.iter_mut().for_each(|corner| *corner = positions[(*corner & !DOWN) as usize] | (*corner & DOWN));
-        paging(|| Ok(self.add_faces(&digest)))?;
+        paging(|| {
+            self.add_faces(&digest);
+            Ok(())
+        })?;
         self.drafts.extend(&digest.corners)
     }
 
@@ -355,7 +358,8 @@ impl Numbering {
                 Ok(drafts.into_iter().map(|it| of_epoch[(it & !DOWN) as usize] | (it & DOWN)).collect())
             };
             pipeline::run(&self.room.context, read, work, |final_ones: Vec<u32>| {
-                Ok(self.corners.vertices.extend(&final_ones))
+                self.corners.vertices.extend(&final_ones);
+                Ok(())
             })?;
             start = end;
         }

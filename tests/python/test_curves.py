@@ -215,6 +215,17 @@ def test_overlaps_of_discs_are_their_lenses(rayfold, origin, on_grid):
     )
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_results_are_valid_where_many_circles_nearly_meet(rayfold, seed):
+    random = np.random.default_rng(seed)
+    for name in "a.wkt", "b.wkt":
+        circles = np.round(np.column_stack([random.uniform(0, 5, (16, 2)), random.uniform(1, 3, 16)])) / 10
+        write(rayfold, name, *(disc(x + MAP[0], y + MAP[1], r, random.integers(0, 4)) for x, y, r in circles))
+    made = rayfold("overlay", "intersection", "a.wkt", "b.wkt", "-o", "out.rays")
+    assert rayfold("check", "out.rays")["valid"]
+    assert rayfold("measure", "out.rays")["area"] == pytest.approx(made["area"], abs=1e-6)
+
+
 def test_arcs_and_straight_edges_cut_each_other(rayfold):
     square, circle = write(rayfold, "a.wkt", shapely.box(-1, -1, 1, 1)), write(rayfold, "b.wkt", disc(0, 0, 1, 0.3))
     assert rayfold("overlay", "difference", square, circle, "-o", "corners.wkt")["area"] == pytest.approx(4 - math.pi)

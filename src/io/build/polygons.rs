@@ -407,7 +407,7 @@ impl PolygonBuilder {
     pub fn bend_string(&mut self, count: u64, bend: f64) -> Result<()> {
         if self.kind != Kind::Polygons {
             refuse!("a face of a mesh has a curved edge");
-        } else if count != 0 && (count % 2 == 0 || count == 1) {
+        } else if count != 0 && (count.is_multiple_of(2) || count == 1) {
             refuse!("a string of curves needs an odd number of points from 3 up, and has {count}");
         } else if count > self.vertices() - self.current.ring_start {
             refuse!("a ring begins with a curve that has no start");

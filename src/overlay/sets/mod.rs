@@ -217,7 +217,10 @@ fn pieces(
     let mut stores = Vec::from(kept.columns.each_ref().map(|columns| AttributeStore::new(&run.context, columns)));
     let mut load = |input: &Input, source, mark, store| {
         let look = |block: &Block| (Vec::new(), lost_z(block));
-        let count = |features| Ok(run.context.count(LOST_Z, features));
+        let count = |features| {
+            run.context.count(LOST_Z, features);
+            Ok(())
+        };
         loader.load_with(source, mark, store, look, count).map_err(|error| error.in_file(input.name()))
     };
     let [of_first, of_second] = &mut stores[..] else { unreachable!("there are two inputs") };
@@ -366,7 +369,12 @@ pub(super) fn repaired(source: Source, kept: &mut AttributeStore) -> Result<(Sou
     let Loaded { layer, bounds, .. } =
         loader.load_with(source, 0, kept, look, |of_block| positions.extend(&of_block))?;
     let mut leaders = Room::new(&context, 4 << 20).paged(1);
-    paging(|| positions.for_each(|position| Ok(leaders.push(position))))?;
+    paging(|| {
+        positions.for_each(|position| {
+            leaders.push(position);
+            Ok(())
+        })
+    })?;
     let (plan, room) =
         (Plan::Merge(Grouping::Each(leaders), |[winding, _]| winding > 0), Room::of(&context, Share::Reader).part(2));
     let (stretches, layer) =

@@ -162,8 +162,8 @@ impl<'a> Front<'a> {
             (self.new_serial(), if self.free[1] == NONE { self.edges.len() as u32 } else { self.free[1] });
         self.free[1] = if self.free[1] == NONE { NONE } else { self.edges.get(slot as usize).next[0] };
         let mut edge = Edge { born: self.time, line, ends, next: [NONE; 2], serial, is_valley: is_valley.into() };
-        for side in 0..2 - usize::from(self.planes.is_wall(line[1])) {
-            edge.next[side] = std::mem::replace(&mut self.lists.at(line[side] as usize)[0], slot);
+        for (next, plane) in edge.next.iter_mut().zip(line).take(2 - usize::from(self.planes.is_wall(line[1]))) {
+            *next = std::mem::replace(&mut self.lists.at(plane as usize)[0], slot);
         }
         self.edges.put(slot as usize, edge);
         if !ends.contains(&NONE) {

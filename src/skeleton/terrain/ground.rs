@@ -162,7 +162,11 @@ impl Ground {
     /// The source of each facet.
     pub fn sources(&self, room: &Room) -> Result<Paged<u32>> {
         let mut sources = room.paged(1);
-        self.facets.for_each(|facet| Ok(sources.push(facet.source))).map(|()| sources)
+        self.facets.for_each(|facet| {
+            sources.push(facet.source);
+            Ok(())
+        })?;
+        Ok(sources)
     }
 }
 

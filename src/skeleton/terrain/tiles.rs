@@ -200,7 +200,10 @@ impl Job<'_> {
             .iter()
             .fold(self.key, |key, more| scramble(key ^ more));
         let found = RefCell::new(None);
-        let take = |words: &[u64]| Ok(Findings::take(&mut found.borrow_mut(), words, &rooms[2]));
+        let take = |words: &[u64]| {
+            Findings::take(&mut found.borrow_mut(), words, &rooms[2]);
+            Ok(())
+        };
         paging(|| {
             context.remembered(key, true, &take, |deliver| {
                 simulate()?.map_or(Ok(()), |findings| findings.deliver(deliver))
