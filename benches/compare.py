@@ -233,7 +233,7 @@ def main(words: list[str]) -> None:
         one = run(line)
         events, spilled = (json.loads(one.output)[key] for key in ("events", "queue_spilled_bytes"))
         print(f"| `{line}` | {one.seconds:.2f} s | {one.mebibytes:.0f} MiB | {events:,} | {spilled >> 20} MiB |")
-    print("\n| job | unsharded | " + " | ".join(f"{count} shards" for count in SHARDS) + " |")
+    print("\n| job | unsharded | " + " | ".join(f"{count} shard{'s' * (count > 1)}" for count in SHARDS) + " |")
     print("| --- " * (len(SHARDS) + 2) + "|")
     for line, extension in SHARDED.items():
         if is_wanted(f"shards {line}"):

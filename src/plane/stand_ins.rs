@@ -124,6 +124,19 @@ impl StandIns {
         self.stretch(edge).map_or(0.0, |(curve, places)| self.curve(curve).lens(places))
     }
 
+    /// A ring no wider than this is what rounding leaves where several curves meet in one point.
+    pub fn speck_size(&self) -> f64 {
+        16.0 * self.tolerance
+    }
+
+    /// The rings of an outline that are no specks.
+    pub fn rings(&self, outline: &Outline) -> impl Iterator<Item = usize> {
+        (0..outline.rings.len()).filter(|&ring| {
+            let first = outline.rings.points.get(outline.rings.span(ring).start);
+            outline.ring(ring).any(|point| norm(between(first, point)) > self.speck_size())
+        })
+    }
+
     /// The points that an outline passes more than once. They stay vertices.
     pub fn touches(&self, outline: &Outline) -> Result<Paged<[u64; 2]>> {
         let (mut points, mut touches) = (self.room.sorter(8), self.room.paged(16));

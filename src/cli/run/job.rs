@@ -146,7 +146,9 @@ impl Step {
 }
 
 impl Job {
-    pub fn parse(text: &str) -> Result<Self, Mistake> {
+    pub fn parse(bytes: &[u8]) -> Result<Self, Mistake> {
+        let text = str::from_utf8(bytes)
+            .map_err(|error| (error.valid_up_to(), "TOML must be UTF-8; save the file so".into()))?;
         toml::from_str(text).map_err(|error| (error.span().map_or(0, |span| span.start), error.message().to_owned()))
     }
 

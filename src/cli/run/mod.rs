@@ -203,14 +203,14 @@ impl Run {
         mut settings: Settings,
         is_given: impl Fn(&str) -> bool,
     ) -> Result<(), Failure> {
-        let (text, absolute) = (std::fs::read_to_string(&self.job).map_err(io_failure(&self.job))?, |path: &Path| {
+        let (text, absolute) = (std::fs::read(&self.job).map_err(io_failure(&self.job))?, |path: &Path| {
             std::path::absolute(path).map_err(io_failure(path))
         });
         let report = self.report.as_deref().map(absolute).transpose()?;
         settings.temp_dir = settings.temp_dir.as_deref().map(absolute).transpose()?;
         absolute(&self.job)?.parent().map_or(Ok(()), std::env::set_current_dir).map_err(io_failure(&self.job))?;
         let explain = |(at, cause): Mistake| {
-            let line = 1 + text.as_bytes()[..at.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
+            let line = 1 + text[..at.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
             (exit::USAGE, format!("{}: line {line}: {cause}", self.job.display()))
         };
         let job = Job::parse(&text).map_err(explain)?;

@@ -175,8 +175,8 @@ impl PolygonBuilder {
         let stand_ins = hold();
         let (touches, mut area) = (stand_ins.touches(outline)?, 0.0);
         self.begin_feature(flags & !feature_flag::CURVED);
-        for ring in 0..outline.rings.len() {
-            if ring > 0 && !outline.is_hole(ring) {
+        for ring in stand_ins.rings(outline) {
+            if self.current.rings > 0 && !outline.is_hole(ring) {
                 self.set_multi();
             }
             area += stand_ins.restore(outline, ring, &touches, &mut |[x, y], bend| {

@@ -132,7 +132,8 @@ pub fn crosstab(a: &Input, b: &Input, options: &CrosstabOptions, settings: &Sett
     walk.begin_ring(None)?;
     context.count(LONG_WAY, walk.long_edges);
     drop((chains, walk.events));
-    let (pairs, area) = tabulate(&context, walk.stretches.finish()?, &walk.areas, options, &shaper, table)?;
+    let least = walk.stand_ins.map_or(f64::NEG_INFINITY, |it| it.speck_size().powi(2));
+    let (pairs, area) = tabulate(&context, walk.stretches.finish()?, &walk.areas, least, options, &shaper, table)?;
     context.commit_part(job, json!({"pairs": pairs, "area": Vec::from_iter(area.pieces()), "units": units}))?;
     Ok(Tabulated { pairs, area: area.value(), units, report: context.report() })
 }
@@ -164,6 +165,7 @@ fn tabulate(
     context: &Context,
     mut stretches: Sorted<Stretch>,
     areas: &[SpillVec<f64>; 2],
+    least: f64,
     options: &CrosstabOptions,
     shaper: &Shaper,
     table: Option<(Target, TableEncoder)>,
@@ -176,7 +178,7 @@ fn tabulate(
     let rows = shaper.stores[0].rows_at_a_time().min(shaper.stores[1].rows_at_a_time());
     let sum = |submit: &mut Submit<'_, Vec<_>>| {
         let (mut pairs, mut area, mut batch, mut given) = (0, ExactSum::default(), Vec::new(), (0, 0.0));
-        while let Some(overlap) = next_overlap(&mut stretches, areas, options.geodesic)? {
+        while let Some(overlap) = next_overlap(&mut stretches, areas, options.geodesic, least)? {
             pairs += 1;
             area.add(overlap.area);
             let before = if given.0 == overlap.pair[0] { given.1 } else { 0.0 };

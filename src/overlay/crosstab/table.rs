@@ -19,11 +19,12 @@ pub(super) struct Overlap {
     pub shares: [f64; 2],
 }
 
-/// Sums the stretches of the next pair of features that do more than touch.
+/// Sums the stretches of the next pair of features that do more than touch, and share at least `least`.
 pub(super) fn next_overlap(
     stretches: &mut Sorted<Stretch>,
     areas: &[SpillVec<f64>; 2],
     is_geodesic: bool,
+    least: f64,
 ) -> Result<Option<Overlap>> {
     while let Some(pair) = stretches.peek().map(|stretch| stretch.pair) {
         let (mut planar, mut square_metres, mut noise, mut crossings) =
@@ -34,7 +35,7 @@ pub(super) fn next_overlap(
             (noise, crossings) = (stretch.noise.max(noise), stretch.crossings ^ crossings);
         }
         let planar = planar.value();
-        if planar > f64::from_bits(noise) || crossings != 0 {
+        if (planar > f64::from_bits(noise) || crossings != 0) && planar / 2.0 >= least {
             // A sliver may be thinner than the rounding of its sum.
             let area = if is_geodesic { square_metres.value() } else { planar / 2.0 }.max(f64::MIN_POSITIVE);
             let share = |side: usize| areas[side].get(pair[side].into()).map(|whole| area / whole.max(area));

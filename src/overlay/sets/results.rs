@@ -104,7 +104,8 @@ impl Maker {
             }
             totals.snaps += region.finish()?;
             let outline = &region.outline;
-            if outline.rings.len() > 0 || !self.is_split {
+            let has_rings = |shared: &SharedStandIns| shared.lock().rings(outline).next().is_some();
+            if self.stand_ins.as_ref().map_or(outline.rings.len() > 0, has_rings) || !self.is_split {
                 (0..outline.rings.len()).for_each(|ring| totals.area.add(outline.area(ring)));
                 kept.push(key);
                 let mut emit = |block| emit(self.with_rows(block, &kept, batch.position)?);
