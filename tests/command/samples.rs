@@ -32,8 +32,13 @@ fn every_sample_gives_its_expected_values() {
 
 fn check(folder: &Folder, file: &str, layer: Option<&str>, expected: &Value) {
     println!("{file} {layer:?}");
-    if expected.get("area_with_true_arcs").is_some() {
-        return folder.fails(&format!("measure samples/{file} --layer {}", layer.unwrap()), 3, &["CIRCULARSTRING"]);
+    // Its other values are those of chords.
+    if let Some(area) = expected["area_with_true_arcs"].as_f64() {
+        return assert_close(
+            &folder.run(&format!("measure samples/{file} --layer {}", layer.unwrap()))["area"],
+            area,
+            1e-11,
+        );
     }
     let run = |line: String| {
         summary(
