@@ -62,7 +62,7 @@ def rings_of(polygons):
     for polygon in polygons:
         for i, ring in enumerate(polygon):
             positive = sum(a[0] * b[1] - a[1] * b[0] for a, b in pairwise(ring)) > 0
-            rings.append(([tuple(p) for p in ring], i > 0, positive == (i > 0)))
+            rings.append(([tuple(p) for p in ring], i > 0, positive == (i > 0), {}))
     return rings
 
 
@@ -104,14 +104,14 @@ def check_rectangle(layer):
 def check_parcels(layer):
     for feature, rings in parcels(layer):
         assert feature.rings == rings
-        assert feature.has_z == any(len(points[0]) == 3 for points, _, _ in rings)
+        assert feature.has_z == any(len(points[0]) == 3 for points, *_ in rings)
 
 
 @covers("parcels-loose")
 def check_loose_parcels(layer):
     for feature, rings in parcels(layer):
         wanted = Counter()
-        for points, _, backwards in rings:
+        for points, _, backwards, _ in rings:
             for a, b in pairwise(p[:2] for p in points[:: -1 if backwards else 1]):
                 wanted.update([(a, unit(a, b), True), (b, unit(a, b), False)])
         assert Counter((r.vertex, rounded(r.direction), r.starts) for r in feature.rays) == wanted
@@ -152,6 +152,35 @@ def check_stairs(layer):
     saw = [*((i * e, 1 + i % 2 * e) for i in range(40)), (39 * e, 0), (0, 0), (0, 1)]
     wanted = [(True, rings_of([[shell, hole], [square]])), (False, rings_of([[saw]]))]
     assert [(f.multi, f.rings) for f in layer.features()] == wanted
+
+
+@covers("curves")
+def check_curves(layer):
+    circles = [{1: reader.CIRCLE, 3: reader.CIRCLE}, {1: reader.CIRCLE}]
+    bends = [[ring.bends for ring in feature.rings] for feature in layer.features()]
+    assert bends == [circles, [{1: 180, 3: 180}], [{1: reader.PARABOLA}]]
+
+
+@covers("curves-loose")
+def check_curved_rays(layer):
+    start, end, *straight = list(layer.features())[2].rays
+    assert (start.curve, end.curve) == (((1.5, 5.25), (2, 7), reader.PARABOLA), ((1.5, 5.25), (1, 4), reader.PARABOLA))
+    assert start.direction == pytest.approx((5**-0.5, 2 * 5**-0.5)) and [ray.curve for ray in straight] == [None] * 2
+
+
+@covers("rectangle-skeleton")
+def check_roof(layer):
+    (roof,) = layer.features()
+    assert sorted(node for node in roof.skeleton["nodes"] if node[3]) == [(0.5, 0.5, 0.5, 0.5), (1.5, 0.5, 0.5, 0.5)]
+    assert [len(roof.skeleton[name]) for name in ("spokes", "sheets", "corners", "cells")] == [5, 4, 14, 4]
+
+
+@covers("hill-skeleton")
+def check_skeleton_of_terrain(layer):
+    (tables,) = (feature.skeleton for feature in layer.features())
+    assert all(tables["nodes"][a][3] <= tables["nodes"][b][3] for a, b, *_ in tables["spokes"])
+    assert tables["cells"][-1][1] == len(tables["cell_sheets"]) and tables["sheets"][-1][2] == len(tables["corners"])
+    assert {source for source, _ in tables["cells"]} >= set(range(len(read(golden("hill"))[0].faces)))
 
 
 @pytest.mark.parametrize("name", CHECKS)
@@ -232,30 +261,6 @@ def test_a_window_of_a_grid_whose_rows_go_north():
     window = {2: column("B", 4), 10: column("d", 0, 1, 0, 0, 0, 1), 11: column("H", 5, 7, 2, 2, 9, 9)}
     (feature,) = read(build(block(5, window | {12: column("f", 1, 2, 3, 4)}), kind="mesh"))
     assert feature.faces == [[(5, 7, 1), (6, 7, 2), (6, 8, 4)], [(5, 7, 1), (6, 8, 4), (5, 8, 3)]]
-
-
-def test_curves_have_their_bends_in_both_layouts():
-    bends = [[ring.bends for ring in feature.rings] for feature in read(golden("curves"))]
-    assert bends == [
-        [{1: reader.CIRCLE, 3: reader.CIRCLE}, {1: reader.CIRCLE}],
-        [{1: 180, 3: 180}],
-        [{1: reader.PARABOLA}],
-    ]
-    start, end, *straight = read(golden("curves-loose"))[2].rays
-    assert (start.curve, end.curve) == (((1.5, 5.25), (2, 7), reader.PARABOLA), ((1.5, 5.25), (1, 4), reader.PARABOLA))
-    assert start.direction == pytest.approx((5**-0.5, 2 * 5**-0.5)) and [ray.curve for ray in straight] == [None] * 2
-
-
-def test_skeletons_have_their_tables():
-    (roof,) = read(golden("rectangle-skeleton"))
-    ridge = [(0.5, 0.5, 0.5, 0.5), (1.5, 0.5, 0.5, 0.5)]
-    assert sorted(node for node in roof.skeleton["nodes"] if node[3]) == ridge
-    assert [len(roof.skeleton[name]) for name in ("spokes", "sheets", "corners", "cells")] == [5, 4, 14, 4]
-    (hill,) = read(golden("hill-skeleton"))
-    tables = hill.skeleton
-    assert all(tables["nodes"][a][3] <= tables["nodes"][b][3] for a, b, *_ in tables["spokes"])
-    assert tables["cells"][-1][1] == len(tables["cell_sheets"]) and tables["sheets"][-1][2] == len(tables["corners"])
-    assert {source for source, _ in tables["cells"]} >= set(range(len(read(golden("hill"))[0].faces)))
 
 
 def test_the_example_of_the_delta_codec():
