@@ -245,9 +245,9 @@ class Layer:
                 need(e.kind in GEOMETRY[self.kind, self.layout], f"a block of kind {e.kind} in the wrong layer")
                 need(e.first == ended, "the first features of the blocks do not agree")
                 need(e.flags & 5 == carried, "the flags of the blocks do not agree")
-                need(e.flags < 16 and not e.flags >> 2 & ~e.flags, f"bad block flags {e.flags}")
-                need(e.kind == RINGS or e.flags < 4, "flags of a ring on a block without rings")
-                need(e.features == 1 or not e.flags, "a part must have one feature")
+                need(not (e.flags & 12) >> 2 & ~e.flags, f"bad block flags {e.flags}")
+                need(e.kind == RINGS or not e.flags & 12, "flags of a ring on a block without rings")
+                need(e.features == 1 or not e.flags & 3, "a part must have one feature")
                 need(e.kind not in (RAYS, WEDGES) or not e.features, "a loose block has features of its own")
                 ended += 0 if e.flags & 2 else e.features
                 carried = e.flags >> 1 & 5
@@ -258,10 +258,14 @@ class Layer:
         tables = [(e.first, e.features) for e in self.entries if e.kind == ATTRIBUTES]
         need(tables == sorted(owners.intersection(tables)), "attributes are out of order or have no geometry block")
 
+    def _block(self, e: Entry) -> bytes:
+        block = self.data[e.offset : e.offset + e.length]
+        check_crc(block[:60], block[60:64], f"the header of the block at {e.offset}")
+        check_crc(block[64:], block[40:44], f"the block at {e.offset}")
+        return block
+
     def _columns(self, e: Entry) -> Columns:
-        block, where = self.data[e.offset : e.offset + e.length], f"the block at {e.offset}"
-        check_crc(block[:60], block[60:64], f"the header of {where}")
-        check_crc(block[64:], block[40:44], where)
+        block, where = self._block(e), f"the block at {e.offset}"
         *header, count = struct.unpack_from("<4sHHQQQII", block)
         expected = [b"RBLK", e.kind, e.flags, e.length, e.unpacked, e.first, e.features]
         need(header == expected, f"{where} differs from its entry")
@@ -297,7 +301,11 @@ class Layer:
         return rows
 
     def features(self) -> Iterator[Feature]:
-        self._columns(self.entries[0])  # The footer overrules it, but damage should not pass unseen.
+        # The footer overrules the first block and unknown ones are skipped, but damage should not pass unseen.
+        self._columns(self.entries[0])
+        for e in self.entries:
+            if e.kind not in COLUMNS:
+                self._block(e)
         tables = {e.first: e for e in self.entries if e.kind == ATTRIBUTES and e.features}
         waiting: defaultdict[int, list[Any]] = defaultdict(list)
         features: list[Feature] = []
@@ -310,7 +318,7 @@ class Layer:
                 for number, record in loose_records(e.kind, c):
                     waiting[e.first + number].append(record)
                 continue
-            need(len(c[2]) == e.features and all(bits < 16 for bits in c[2]), "bad flags of features")
+            need(len(c[2]) == e.features and all(bits < 128 for bits in c[2]), "bad flags of features")
             flags = [(bool(bits & 1), bool(bits & 2), bool(bits & 4)) for bits in c[2]]
             if e.flags & 1:
                 need(flags == [(f.null, f.multi, f.has_z) for f in features], "parts differ in their feature's flags")

@@ -12,11 +12,18 @@ fn golden() -> Folder {
 fn each_gives_its_known_measures() {
     let known = [
         ("curves", "area", 10.0 * std::f64::consts::PI + 1.0 / 6.0),
+        ("disc", "area", std::f64::consts::PI),
+        ("fields", "area", 3.0),
+        ("gaps", "area", 5.0),
         ("hill", "volume_above", 1400.0),
+        ("pad", "volume_above", 60.0),
         ("parcels", "area", 103.0),
+        ("ramp", "volume_above", 69.0 * 129.0 * 129.0 / 20.0),
         ("rectangle", "area", 2.0),
+        ("slab", "volume_above", 4.5),
         ("solids", "volume", 10.0),
         ("stairs", "area", 200_009_997.0 + 39.0 / f64::from(1 << 30)),
+        ("tetrahedron", "volume", 1.0),
     ];
     let folder = golden();
     for name in folder.names().iter().filter(|name| name.ends_with(".rays") && !name.contains("skeleton")) {
@@ -26,9 +33,28 @@ fn each_gives_its_known_measures() {
 }
 
 #[test]
+fn each_is_sound_and_can_be_written_again() {
+    let folder = golden();
+    for name in folder.names().iter().filter(|name| name.ends_with(".rays") && !name.contains("future")) {
+        assert_eq!(folder.run(&format!("check {name}"))["valid"], true, "{name}");
+        folder.run(&format!("convert {name} again.rays"));
+        let [mut again, mut first] = ["again.rays", name].map(|name| folder.run(&format!("info {name}")));
+        // The bounds of a curve are rounded.
+        let bounds = [again["bounds"].take(), first["bounds"].take()];
+        for (at, expected) in bounds[1].as_array().unwrap().iter().enumerate() {
+            assert_close(&bounds[0][at], expected.as_f64().unwrap(), 1e-15);
+        }
+        assert_eq!(again, first, "{name}");
+    }
+}
+
+#[test]
 fn skeletons_give_their_offsets() {
     let folder = golden();
     assert_eq!(folder.run("offset rectangle-skeleton.rays --distance -0.25 -o inner.wkt")["area"], 0.75);
+    assert_eq!(folder.run("offset pyramid-skeleton.rays --distance -0.5 -o inner.wkt")["area"], 1.0);
+    folder.run("offset ell-skeleton.rays --distance 0.5 -o raised.rays");
+    assert_close(&folder.run("measure raised.rays")["volume_above"], 4.5, 1e-9);
     folder.run("offset hill-skeleton.rays --distance 3 -o stored.rays");
     folder.run("offset hill.rays --distance 3 -o direct.rays");
     let [stored, direct] = ["stored", "direct"].map(|name| folder.run(&format!("measure {name}.rays")));

@@ -1,18 +1,20 @@
 """Checks tools/read_rays.py, and through it the specification, against the golden files."""
 
+import csv
+import datetime
 import importlib.util
 import json
 import math
 import struct
 import subprocess
 import sys
-import zlib
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import pytest
 import zstandard
+from assembly import ASSEMBLED, RING, TRIANGLE, block, build, column, sealed
 
 ROOT = Path(__file__).resolve().parents[2]
 SCRIPT = ROOT / "tools" / "read_rays.py"
@@ -93,7 +95,7 @@ def solids(layer):
     return zip(features, objects.values())
 
 
-@covers("rectangle")
+@covers("rectangle", "rectangle-future")
 def check_rectangle(layer):
     text = source("rectangle.wkt").strip().removeprefix("POLYGON ((").removesuffix("))")
     ring = [tuple(map(float, p.split())) for p in text.split(",")]
@@ -183,6 +185,85 @@ def check_skeleton_of_terrain(layer):
     assert {source for source, _ in tables["cells"]} >= set(range(len(read(golden("hill"))[0].faces)))
 
 
+@covers("ell-skeleton")
+def check_rim(layer):
+    (tables,) = (feature.skeleton for feature in layer.features())
+    footprint = [(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2), (0, 0)]
+    assert sorted(tables["rim"]) == sorted(a + b for a, b in pairwise(footprint))
+    assert {source for source, _ in tables["cells"]} == {0, 1, 2, 3, 2**32 - 1}
+    assert tables["facts"][0][:2] == (1, 1)
+
+
+@covers("pyramid-skeleton")
+def check_skeleton_in_parts(layer):
+    (roof,) = layer.features()
+    assert [spoke[:4] for spoke in roof.skeleton["spokes"]] == [(0, 4, 3, 0), (1, 4, 0, 1), (2, 4, 1, 2), (3, 4, 2, 3)]
+    assert roof.skeleton["nodes"][4] == (1, 1, 1, 1) and len(roof.skeleton["corners"]) == 12
+
+
+@covers("disc-parts")
+def check_curves_in_parts(layer):
+    (disc,) = layer.features()
+    points = [(1, 0), (0, 1), (-1, 0), (0, -1), (1, 0)]
+    assert disc.rings == [(points, False, False, {1: reader.CIRCLE, 3: reader.CIRCLE})]
+
+
+@covers("slab-parts")
+def check_heights_and_faces(layer):
+    plans = [[(-1, 0), (0, 0), (0, 1)], [(-1, 0), (0, 1), (-1, 1)], [(0, 0), (1, 0), (0, 1)]]
+    assert [f.faces for f in layer.features()] == [[[(x, y, 3) for x, y in plan] for plan in plans]]
+
+
+@covers("ramp-zstd", "ramp-faces-zstd")
+def check_ramp(layer):
+    (ramp,) = layer.features()
+    wanted = Counter()
+    for c, r in product(range(129), range(69)):
+        p, q, s, t = ((c + i + 0.5, 69.5 - r - j, (c + i) / 10) for i, j in [(0, 0), (0, 1), (1, 1), (1, 0)])
+        wanted.update([(p, q, s), (p, s, t)])
+    assert Counter(map(tuple, ramp.faces)) == wanted
+    assert ramp.attributes == ({"name": "ramp"} if layer.entries[1].kind == reader.FACES else {})
+
+
+@covers("pad")
+def check_pad(layer):
+    (pad,) = layer.features()
+    assert (layer.description["units"], pad.attributes, sums(pad)) == ("USSurveyFoot", {"name": "pad"}, [12, 60])
+
+
+@covers("fields")
+def check_fields(layer):
+    assert layer.description["crs"] == {"definition": 'LOCAL_CS["site",LOCAL_DATUM["peg",0],UNIT["metre",1]]'}
+    assert [(f.attributes, sums(f)) for f in layer.features()] == [
+        ({"use": "farm", "doc": {"a": 1}, "day": datetime.date(1970, 1, 1)}, [2, 6]),
+        ({"use": "farm", "doc": None, "day": datetime.date(1970, 1, 2)}, [1, 4]),
+    ]
+
+
+@covers("gaps-loose")
+def check_segments(layer):
+    assert [sums(f) for f in layer.features()] == [[2, 6], *[[0, 0]] * 4096, [3, 8]]
+
+
+def listed(name):
+    return sorted(tuple(map(float, row)) for row in list(csv.reader(source(name).splitlines()))[1:])
+
+
+@covers("rectangle-list")
+def check_list_of_rays(layer):
+    (feature,) = layer.features()
+    assert sorted((*r.vertex, *r.direction, r.starts) for r in feature.rays) == listed("rectangle-rays.csv")
+    assert layer.description["cancels"] and sums(feature) == [2, 6]
+
+
+@covers("tetrahedron-list")
+def check_list_of_wedges(layer):
+    (feature,) = layer.features()
+    stored = sorted(rounded(w.vertex + w.next + w.previous) for w in feature.wedges)
+    assert stored == [rounded(row) for row in listed("tetrahedron-wedges.csv")]
+    assert {w.leads for w in feature.wedges} == {None} and sums(feature) == pytest.approx([9, 1])
+
+
 @pytest.mark.parametrize("name", CHECKS)
 def test_golden_file_matches_its_source(name):
     CHECKS[name](reader.Layer(golden(name)))
@@ -192,55 +273,39 @@ def test_every_golden_file_is_covered():
     assert {path.stem for path in GOLDEN.rglob("*.rays")} == set(CHECKS)
 
 
+@pytest.mark.parametrize("name", ASSEMBLED)
+def test_an_assembled_golden_file_is_what_its_recipe_gives(name):
+    assert ASSEMBLED[name]() == golden(name)
+
+
+def test_the_golden_files_show_all_that_the_format_has():
+    layers = [reader.Layer(golden(name)) for name in CHECKS]
+    entries = [(layer.data, e) for layer in layers for e in layer.entries if e.kind in reader.COLUMNS]
+    columns = set()
+    for data, e in entries:
+        (count,) = struct.unpack_from("<I", data, e.offset + 36)
+        descriptors = struct.iter_unpack("<HBB12x", data[e.offset + 64 :][: 16 * count])
+        columns |= {(e.kind, number, code, codec) for number, code, codec in descriptors}
+    assert {it[:2] for it in columns} >= {(kind, number) for kind, own in reader.COLUMNS.items() for number in own}
+    assert {it[2] for it in columns} == set(reader.TYPES) and {it[3] for it in columns} == {0, 1, 2, 3}
+    assert {(layer.kind, layer.layout) for layer in layers} == set(reader.GEOMETRY)
+    assert {e.kind for _, e in entries if e.flags & 3} == {reader.RINGS, reader.FACES, reader.HEIGHTS, reader.SKELETON}
+    keys = {"name", "crs", "units", "cancels", "skeleton_of", "requires"}
+    assert {key for layer in layers for key in layer.description} >= keys
+    marks = {key for layer in layers for field in layer.schema for key in field.metadata or {}}
+    assert marks >= {b"rayfold:categorical", b"rayfold:id", b"rayfold:mixed"}
+
+
 @pytest.mark.parametrize("name", CHECKS)
 def test_any_damaged_byte_or_truncation_is_refused(name):
     data = golden(name)
-    # Decoding the stairs again for each of its bytes would take minutes.
-    for i in range(0, len(data), 61 if name == "stairs-zstd" else 1):
+    # Decoding the large layers again for each of their bytes would take minutes.
+    for i in range(0, len(data), 61 if name.startswith(("stairs", "ramp", "gaps")) else 1):
         for damaged in data[:i] + bytes([data[i] ^ 1 << i % 8]) + data[i + 1 :], data[:i]:
             with pytest.raises(reader.RaysError):
                 read(damaged)
 
 
-def sealed(data):
-    return data + struct.pack("<I", zlib.crc32(data))
-
-
-def pad(data, multiple=64):
-    return data + bytes(-len(data) % multiple)
-
-
-def column(letter, *values, codec=0, stored=None):
-    raw = struct.pack(f"<{len(values)}{letter}", *values)
-    return "BHIfd".index(letter) + 1, codec, len(values), stored or raw, len(raw)
-
-
-def block(kind, columns, first=0, features=1, flags=0):
-    body = pad(b"".join(struct.pack("<HBBII4x", n, *c[:3], len(c[3])) for n, c in columns.items()))
-    body += b"".join(pad(c[3]) for c in columns.values())
-    length, unpacked = 64 + len(body), sum(c[4] for c in columns.values())
-    fields = kind, flags, length, unpacked, first, features, len(columns), zlib.crc32(body)
-    return sealed(struct.pack("<4sHHQQQIII16x", b"RBLK", *fields)) + body
-
-
-def build(*blocks, count=1, version=1, gap=b"", **description):
-    """A file with right checksums, so that the checks behind them are reached. Bounds and tallies stay zero."""
-    text = json.dumps({"kind": "polygons", "layout": "chained"} | description).encode()
-    data, entries = sealed(struct.pack("<8sI48x", b"\x89RAYS\r\n\x1a", version)), b""
-    for b in block(1, {1: column("B", *text)}, features=0), *blocks:
-        kind, flags, length, unpacked, first, features = struct.unpack_from("<HHQQQI", b, 4)
-        entries += struct.pack("<QQQ48xII8xHH4x", len(data), length, first, unpacked, features, kind, flags)
-        data += b + gap
-    footer = pad(entries + text, 8)
-    root = len(footer)
-    footer += struct.pack("<QiIiIiI", count, -root - 8, len(blocks) + 1, len(entries) - root - 16, len(text), -24, 0)
-    return data + footer + sealed(struct.pack("<QQI", len(data), len(footer), zlib.crc32(footer))) + b"RAYS-END"
-
-
-RING = {2: column("B", 0), 3: column("H", 1), 4: column("I", 5), 5: column("B", 0)}
-RING |= {32: column("d", 0, 2, 2, 0, 0), 33: column("f", 0, 0, 1, 1, 0)}
-TRIANGLE = {2: column("B", 4), 3: column("H", 1), 8: column("H", 0, 1, 2)}
-TRIANGLE |= {32: column("f", 0, 1, 0), 33: column("f", 0, 0, 1), 34: column("f", 3, 3, 3)}
 RAY = {13: column("H", 1), 14: column("B", 1)} | dict.fromkeys(range(32, 38), column("d", 0))
 ROW = {2: column("B", 0)}
 BOMB = zstandard.compress(bytes(1 << 20))
