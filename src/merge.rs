@@ -5,8 +5,11 @@ use std::path::{Path, PathBuf};
 use crate::error::{Error, Result};
 use crate::format::Compression;
 use crate::io::{Format, Target};
+use crate::locate::{self, Located};
+use crate::measure::{self, Measured};
+use crate::overlay::{self, CutFill, Overlaid, Tabulated};
 use crate::pipeline::{Context, PartFile, Settings};
-use crate::{CutFill, Located, Measured, Offset, Overlaid, Tabulated, locate, measure, overlay, skeleton};
+use crate::skeleton::{self, Offset};
 
 /// Where [`merge`] writes.
 #[derive(Clone, Debug, Default)]
@@ -65,6 +68,7 @@ fn in_order(paths: &[impl AsRef<Path>]) -> Result<Vec<PartFile>> {
         return Err(Error::bad(format!("the part of shard {missing}/{count} is missing"))
             .remedy("run that shard, and give its part too"));
     }
+    // Checking frames only as they are used would miss one whose key is damaged, since nothing asks for that.
     parts.iter().try_for_each(PartFile::verify).map(|()| parts)
 }
 
@@ -91,12 +95,8 @@ pub fn merge(parts: &[impl AsRef<Path>], options: &MergeOptions, settings: &Sett
         Context::new(&Settings { flatten: settings.flatten.or(job["flatten"].as_f64()), ..settings.clone() }, output)?;
     for part in &parts {
         context.protect(&part.path);
-        part.facts["warnings"]
-            .as_array()
-            .into_iter()
-            .flatten()
-            .filter_map(|it| it.as_str())
-            .for_each(|it| context.warn(it));
+        let warnings = part.facts["warnings"].as_array().into_iter().flatten();
+        warnings.filter_map(|it| it.as_str()).for_each(|it| context.warn(it));
     }
     context.set_parts(parts);
     context.count_skipped_before(skipped.unwrap_or(0));

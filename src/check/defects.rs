@@ -1,7 +1,7 @@
 //! The defects that any thread finds, put in order for the summary and the table.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
 use arrow_schema::Schema;
@@ -12,7 +12,7 @@ use crate::format::attributes::{ColumnType, field};
 use crate::geom::hash::{from_ordered, ordered};
 use crate::geom::vector::Vector;
 use crate::io::{TableEncoder, TableWriter, Target};
-use crate::pipeline::{Context, Share};
+use crate::pipeline::{Context, Share, locked};
 use crate::spill::Sorter;
 
 const IN_SUMMARY: usize = 10;
@@ -72,7 +72,7 @@ impl Defects {
     pub fn add(&self, feature: u64, name: &str, place: Vector) -> Result<()> {
         let mut record = Record { feature, kind: [0; 24], place: place.map(ordered) };
         record.kind[..name.len()].copy_from_slice(name.as_bytes());
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(record)
+        locked(&self.0).push(record)
     }
 
     /// Writes the table, if there is one, and passes each invalid feature to `invalid` in order.
@@ -82,7 +82,7 @@ impl Defects {
         table: Option<&(Target, TableEncoder)>,
         mut invalid: impl FnMut(u64) -> Result<()>,
     ) -> Result<(Tally, Option<TableWriter>)> {
-        let mut sorted = self.0.lock().unwrap_or_else(PoisonError::into_inner).drain()?;
+        let mut sorted = locked(&self.0).drain()?;
         let mut fields = vec![field("feature", ColumnType::INT64), field("kind", ColumnType::Text)];
         fields.extend(["x", "y", "z"].map(|name| field(name, ColumnType::Float64)));
         let schema = Arc::new(Schema::new(fields));

@@ -12,7 +12,7 @@ use crate::io::Source;
 use crate::pipeline::Share;
 use crate::plane::{Cover, NONE};
 use crate::spill::{Paged, Room, paging};
-use crate::surface::{Corners, Digest, Fault, Numbering, Order, Shape, Survey, find_solids, is_warped};
+use crate::surface::{Corners, Digest, Fault, Numbering, Order, Shape, Survey, find_solids, warped_corner};
 
 /// What [`check`](crate::check) tells of a mesh, in all features together.
 #[derive(Clone, Debug, serde::Serialize)]
@@ -60,10 +60,8 @@ pub(super) fn check(source: Source, defects: &Defects, verdicts: &mut Verdicts) 
             if shape == Shape::Degenerate || (points.len() > 3 && repeats()) {
                 return defects.add(feature, "degenerate_face", middle(points));
             }
-            (points.len() > 3)
-                .then(|| is_warped(points))
-                .flatten()
-                .map_or(Ok(()), |at| defects.add(feature, "warped_face", at))
+            let warped = if points.len() > 3 { warped_corner(points) } else { None };
+            warped.map_or(Ok(()), |at| defects.add(feature, "warped_face", at))
         })?;
         looks_up.fetch_or(has_up, Relaxed);
         Ok((first, is_upright, digest))

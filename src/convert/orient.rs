@@ -37,11 +37,7 @@ pub(super) fn orient(source: Source) -> Result<(Source, u64)> {
     let [kept, room] = [Share::Reader, Share::Operation].map(|share| Room::of(&context, share));
     let mut numbering = Numbering::new(&room, &kept.part(2), Order::Spatial);
     let source = source.map(6, |block, emit| emit(block.expanded()));
-    let blocks = BlockSpool::fill_and_watch(
-        source,
-        |block| Digest::of(block, false, |_, _, _| Ok(())),
-        |it| numbering.add(it?),
-    )?;
+    let blocks = BlockSpool::fill_and_watch(source, |block| Digest::plain(block), |it| numbering.add(it?))?;
     let turned = paging(|| choose(&Topology::link(numbering.finish()?, &kept.part(2))?, &room))?;
     let count = paging(|| Ok(turned.iter().filter(|&is_turned| is_turned == 1).count() as u64))?;
     let oriented = Source::new(&context, blocks.layer.clone(), true, move |feed, _| {

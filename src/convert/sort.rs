@@ -34,8 +34,7 @@ fn sort_faces(source: Source, all: Bounds) -> Result<Source> {
         for (feature, position) in (0..expanded.features.len()).zip(expanded.first_feature..) {
             for face in faces.faces_of(feature) {
                 faces.load_face(face, &mut corners);
-                let key =
-                    [&position.to_be_bytes()[..], &place(&Bounds { min: corners[0], max: corners[0] }, &all)].concat();
+                let key = [&position.to_be_bytes()[..], &place(&Bounds::of_point(corners[0]), &all)].concat();
                 records.push(Keyed { key, number: 0, payload: bytemuck::cast_slice(&corners).into() });
             }
         }
@@ -91,8 +90,7 @@ fn sort_features(source: Source, all: Bounds) -> Result<Source> {
             let Geometry::Rings(rings) = &block.geometry else { return Ok(()) };
             for ((feature, &flags), position) in block.features.iter().enumerate().zip(block.first_feature..) {
                 if !block.part.continued {
-                    let mut bounds = Bounds::default();
-                    rings.rings(feature).for_each(|ring| bounds.add(&Bounds::of_columns(ring.x, ring.y, &[])));
+                    let bounds = rings.rings(feature).map(|ring| Bounds::of_columns(ring.x, ring.y, &[])).collect();
                     key = [&place(&bounds, &all)[..], &position.to_be_bytes()].concat();
                 }
                 let payloads = rings

@@ -21,7 +21,7 @@ const LEAST_STEP: f64 = 0.5;
 
 pub(super) fn with_bounds_of_points(source: Source, reader: &PointReader) -> Result<(Bounds, Source)> {
     let (mut bounds, points) = (Bounds::default(), BlockSpool::fill(source)?);
-    points.for_each(|block| reader.silent().for_each(&block, false, |_, min| bounds.add(&Bounds { min, max: min })))?;
+    points.for_each(|block| reader.silent().for_each(&block, false, |_, at| bounds.add(&Bounds::of_point(at))))?;
     Ok((bounds, points.replay()))
 }
 

@@ -15,7 +15,19 @@ impl Default for Bounds {
     }
 }
 
+impl FromIterator<Self> for Bounds {
+    fn from_iter<Boxes: IntoIterator<Item = Self>>(boxes: Boxes) -> Self {
+        let mut all = Self::default();
+        boxes.into_iter().for_each(|own| all.add(&own));
+        all
+    }
+}
+
 impl Bounds {
+    pub fn of_point(point: [f64; 3]) -> Self {
+        Self { min: point, max: point }
+    }
+
     pub fn of_columns(x: &[f64], y: &[f64], z: &[f64]) -> Self {
         let ranges = [x, y, z].map(extremes);
         Self { min: ranges.map(|range| range.0), max: ranges.map(|range| range.1) }

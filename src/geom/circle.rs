@@ -2,7 +2,8 @@
 
 use std::f64::consts::PI;
 
-use super::curve::{Curve, between, fine_turn, norm};
+use super::curve::Curve;
+use super::planar::{between, dot, fine_turn, norm};
 use super::predicates::{Edge, Point};
 
 /// A circular arc, or a straight edge. A place on it is an `s` from -1 to 1, in proportion to length.
@@ -16,10 +17,6 @@ pub(crate) struct Track {
     /// Positive to the left.
     pub curvature: f64,
     pub half_length: f64,
-}
-
-fn dot(a: Point, b: Point) -> f64 {
-    a[0] * b[0] + a[1] * b[1]
 }
 
 impl Track {

@@ -26,7 +26,7 @@ impl Ray {
 /// Its sum over all vertices is 1 for a point inside and 0 for one outside.
 pub fn cross_function_2d(arriving: &Ray, leaving: &Ray, point: [f64; 2]) -> f64 {
     let ([ax, ay], [bx, by]) = (arriving.direction, leaving.direction);
-    let turn = (ax * by - ay * bx).atan2(ax * bx + ay * by);
+    let turn = libm::atan2(ax * by - ay * bx, ax * bx + ay * by);
     let sides = [arriving.has_on_left(point), leaving.has_on_left(point)];
     let in_corner = if turn > 0.0 { sides[0] && sides[1] } else { sides[0] || sides[1] };
     f64::from(in_corner) - (f64::from(sides[0]) + f64::from(sides[1])) / 2.0 + turn / TAU
@@ -42,9 +42,9 @@ pub fn cross_function_3d(wedges: &[Wedge], point: [f64; 3]) -> Option<f64> {
     let (mut sum, mut solid_angle) = (-0.5, 0.0);
     for wedge in wedges {
         let inward = cross(unit(wedge.normal)?, wedge.next);
-        let angle = dot(inward, wedge.previous).atan2(dot(wedge.next, wedge.previous)).rem_euclid(TAU);
+        let angle = libm::atan2(dot(inward, wedge.previous), dot(wedge.next, wedge.previous)).rem_euclid(TAU);
         // Halved, so that the arc of a straight or reflex corner goes the right way round.
-        let middle = add(scale(wedge.next, (angle / 2.0).cos()), scale(inward, (angle / 2.0).sin()));
+        let middle = add(scale(wedge.next, libm::cos(angle / 2.0)), scale(inward, libm::sin(angle / 2.0)));
         solid_angle += spherical_area(towards_vertex, wedge.previous, middle);
         solid_angle += spherical_area(towards_vertex, middle, wedge.next);
 
@@ -59,5 +59,5 @@ pub fn cross_function_3d(wedges: &[Wedge], point: [f64; 3]) -> Option<f64> {
 }
 
 fn spherical_area(a: Vector, b: Vector, c: Vector) -> f64 {
-    2.0 * dot(a, cross(b, c)).atan2(1.0 + dot(a, b) + dot(b, c) + dot(c, a))
+    2.0 * libm::atan2(dot(a, cross(b, c)), 1.0 + dot(a, b) + dot(b, c) + dot(c, a))
 }

@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 use std::sync::LazyLock;
 
 use super::bounds::Bounds;
-use super::double::Double;
+pub(crate) use super::planar::{between, fine_turn, norm};
 use super::predicates::Point;
 
 /// What the middle one of three vertices says of the curve through them. For an ellipse it is the degrees of the
@@ -50,20 +50,6 @@ pub(crate) struct Curve {
 /// `sin(x) / x`
 fn sinc(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { libm::sin(x) / x }
-}
-
-pub(crate) fn norm([x, y]: Point) -> f64 {
-    libm::hypot(x, y)
-}
-
-pub(crate) fn between(from: Point, to: Point) -> Point {
-    [to[0] - from[0], to[1] - from[1]]
-}
-
-/// Twice the area of a triangle, with all its digits however thin it is.
-pub(crate) fn fine_turn(a: Point, b: Point, c: Point) -> f64 {
-    let [[ux, uy], [vx, vy]] = [b, c].map(|end| [0, 1].map(|axis| Double::from(end[axis]) - a[axis].into()));
-    (ux * vy - uy * vx).0
 }
 
 impl Curve {

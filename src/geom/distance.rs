@@ -1,5 +1,6 @@
 //! Distances from a point, in floating point.
 
+use super::predicates::{Edge, Point};
 use super::vector::{Vector, cross, dot, length, scale, sub, unit};
 
 pub(crate) fn to_segment(point: Vector, [from, to]: [Vector; 2]) -> f64 {
@@ -11,6 +12,12 @@ pub(crate) fn to_segment(point: Vector, [from, to]: [Vector; 2]) -> f64 {
         }
         _ => length(offset),
     }
+}
+
+/// The same in the plane.
+#[inline]
+pub(crate) fn to_edge([x, y]: Point, edge: Edge) -> f64 {
+    to_segment([x, y, 0.0], edge.map(|[x, y]| [x, y, 0.0]))
 }
 
 pub(crate) fn to_triangle(point: Vector, [a, b, c]: [Vector; 3]) -> f64 {

@@ -11,6 +11,7 @@ pub(crate) mod ellipsoid;
 pub(crate) mod exact_sum;
 pub(crate) mod expansion;
 pub(crate) mod hash;
+pub(crate) mod planar;
 pub(crate) mod predicates;
 pub(crate) mod ray;
 pub(crate) mod ring;

@@ -1,4 +1,4 @@
-//! Exact decisions in the plane, and the rule that breaks their ties.
+//! Exact decisions, and the rule that breaks their ties.
 //!
 //! A tie is broken by moving one side by (ε, ε²), for an ε too small to change anything else. That
 //! side is a query, or the second of two layers. Within one feature each vertex moves too, by far less
@@ -6,6 +6,7 @@
 
 use super::big;
 use super::expansion::{Expansion, two_sum};
+use super::vector::Vector;
 
 pub(crate) type Point = [f64; 2];
 pub(crate) type Edge = [Point; 2];
@@ -28,6 +29,20 @@ fn turn_at_any_scale(corners: [Point; 3], area: f64) -> f64 {
     let area = big::area(&a, &b, &c);
     let size = big::quotient(&area, &1.into(), 2 * unit).abs().clamp(f64::MIN_POSITIVE, f64::MAX);
     size * area.cmp(&0.into()) as i8 as f64
+}
+
+/// Whether a point is within the circle through an anticlockwise triangle.
+#[inline]
+pub(crate) fn is_in_circle([a, b, c]: [Point; 3], point: Point) -> bool {
+    let coord = |[x, y]: Point| robust::Coord { x, y };
+    robust::incircle(coord(a), coord(b), coord(c), coord(point)) > 0.0
+}
+
+/// Positive for a point behind a triangle, which is anticlockwise as seen from the front. Its sign is exact.
+#[inline]
+pub(crate) fn depth([a, b, c]: [Vector; 3], point: Vector) -> f64 {
+    let coord = |[x, y, z]: Vector| robust::Coord3D { x, y, z };
+    robust::orient3d(coord(a), coord(b), coord(c), coord(point))
 }
 
 #[inline]

@@ -4,7 +4,8 @@
 //! all those lines make a convex region, which a signature that names the other side forbids.
 
 use crate::error::{Error, Result};
-use crate::geom::curve::{between, norm};
+use crate::geom::distance::to_edge;
+use crate::geom::planar::{between, dot, norm};
 use crate::geom::predicates::{Point, turn};
 use crate::geom::ring::{Crossing, crossing};
 
@@ -54,10 +55,6 @@ struct HalfPlane {
     offset: f64,
 }
 
-fn dot(a: Point, b: Point) -> f64 {
-    a[0] * b[0] + a[1] * b[1]
-}
-
 impl Band {
     fn length(&self) -> f64 {
         norm(between(self.ends[0], self.ends[1]))
@@ -68,8 +65,7 @@ impl Band {
     }
 
     fn distance(&self, point: Point) -> f64 {
-        let (way, direction) = (between(self.ends[0], point), self.direction());
-        norm(between(direction.map(|part| part * dot(way, direction).clamp(0.0, self.length())), way))
+        to_edge(point, self.ends)
     }
 
     /// The sine of the most that its line may be turned.

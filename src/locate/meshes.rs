@@ -3,7 +3,7 @@
 use super::answer::{Answer, Findings, Location, Zones};
 use crate::geom::distance::to_triangle;
 use crate::geom::hash::{hash_point, scramble};
-use crate::geom::predicates::{Point, turn};
+use crate::geom::predicates::{Point, depth, turn};
 use crate::geom::vector::Vector;
 use crate::grid::{Item, Leaf, Rectangle, Tree, Triangle, cancel_pairs};
 use crate::surface::is_above;
@@ -39,11 +39,8 @@ impl Zones for Solids {
             };
             let mut is_on_face = false;
             if seen_along(2).is_some() {
-                let coord = |[x, y, z]: Vector| robust::Coord3D { x, y, z };
-                let [a, b, c] = triangle.corners.map(coord);
-                is_on_face = robust::orient3d(a, b, c, coord(point)) == 0.0
-                    && seen_along(0).is_some()
-                    && seen_along(1).is_some();
+                is_on_face =
+                    depth(triangle.corners, point) == 0.0 && seen_along(0).is_some() && seen_along(1).is_some();
                 findings.cover.extend(is_above(triangle.corners, point).then_some(feature));
             }
             if is_on_face {

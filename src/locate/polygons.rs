@@ -1,7 +1,7 @@
 //! Points in polygons.
 
 use super::answer::{Answer, Findings, Location, Zones};
-use crate::geom::distance::to_segment;
+use crate::geom::distance::to_edge;
 use crate::geom::predicates::is_on;
 use crate::geom::vector::Vector;
 use crate::grid::{Chain, Item, Leaf, Tree};
@@ -19,7 +19,7 @@ impl Zones for Polygons {
         for entry in leaf.entries.iter().filter(|entry| entry.bounds.grown(self.tolerance).holds([x, y])) {
             let chain = tree.item(entry);
             let is_on_edge = entry.edges().any(|edge| is_on([x, y], chain.edge(edge)));
-            let is_near = |edge| to_segment([x, y, 0.0], chain.edge(edge).map(|[x, y]| [x, y, 0.0])) <= self.tolerance;
+            let is_near = |edge| to_edge([x, y], chain.edge(edge)) <= self.tolerance;
             if is_on_edge {
                 findings.answers.push(Answer::new(chain.feature(), Location::Boundary));
             }

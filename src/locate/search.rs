@@ -14,7 +14,7 @@ use crate::geom::predicates::Point;
 use crate::geom::vector::Vector;
 use crate::grid::{Cell, Partition, Purpose, Tree};
 use crate::io::{AttributeStore, PointReader, Source};
-use crate::pipeline::{self, Context, Notice, Share, Submit};
+use crate::pipeline::{self, Context, Notice, Share, Submit, locked};
 use crate::spill::{Dealer, Pile, Sorter};
 
 const MISSING: Notice = Notice("rows that have no coordinates or are not a single point, and so get no location: {}");
@@ -152,7 +152,7 @@ impl<Z: Zones> Search<'_, Z> {
         let rows = self.shaper.zones.rows_at_a_time().min(store.rows_at_a_time());
         let shared = Mutex::new((Sorter::new(self.context, self.context.share(Share::Operation) / 3), results));
         let deliver = |answers: &[Answer]| {
-            let (sorter, results) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
+            let (sorter, results) = &mut *locked(&shared);
             if self.shaper.has_rows_of_points() {
                 answers.iter().try_for_each(|&answer| sorter.push(answer))
             } else {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::format::{Block, Compression, Geometry};
 use crate::geom::vector::Vector;
 use crate::io::{PutFace, Source, Target, triangulate};
-use crate::surface::{is_convex, is_warped};
+use crate::surface::{is_convex, warped_corner};
 
 pub(super) const MOST_TIMES: u32 = 16;
 
@@ -22,7 +22,7 @@ pub(super) fn write(source: Source, times: u32, target: &Target, compression: Co
             triangles.clear();
             if let [a, b, c, d] = corners[..]
                 && is_convex(&corners)
-                && is_warped(&corners).is_none()
+                && warped_corner(&corners).is_none()
             {
                 quarter([a, b, c, d], times, put)?;
             } else {

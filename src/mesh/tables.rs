@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::format::{Block, Geometry};
 use crate::geom::vector::{Vector, add, cross, dot, length, loop_normal, scale, sub, unit};
 use crate::io::{PutRow, Source, TableEncoder, Target, number_columns, write_numbers};
-use crate::surface::{Order, Topology, is_convex};
+use crate::surface::{Topology, is_convex};
 
 const NULL: f64 = f64::NAN;
 
@@ -30,7 +30,7 @@ pub(super) fn write(task: MeshTask, source: Source, table: &(Target, TableEncode
         MeshTask::FaceNeighbors => number_columns("face neighbor edge", "", ""),
         _ => number_columns("vertex neighbor edge", "", ""),
     };
-    let mesh = Topology::read(source, Order::Source)?;
+    let mesh = Topology::read(source)?;
     context.begin_stage("writing", None);
     write_numbers(&context, Some(table), &schema, move |put| match task {
         MeshTask::Edges => edges(&mesh, sharp_angle, put),

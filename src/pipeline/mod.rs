@@ -8,7 +8,7 @@ mod parts;
 mod settings;
 mod stages;
 
-pub(crate) use context::{Context, Share};
+pub(crate) use context::{Context, Share, locked};
 pub(crate) use ledger::{Deliver, key};
 pub(crate) use notices::Notice;
 pub use notices::Report;

@@ -1,6 +1,6 @@
 //! What a run is to make, and what it has made so far.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, UInt32Array};
 use arrow_schema::{Schema, SchemaRef};
@@ -12,6 +12,7 @@ use crate::format::{Block, Kind};
 use crate::geom::exact_sum::ExactSum;
 use crate::geom::vector::Vector;
 use crate::io::{Skeleton, Source, Target, with_distinct_names};
+use crate::pipeline::locked;
 
 #[derive(Default)]
 pub(super) struct Totals {
@@ -40,7 +41,7 @@ pub(super) struct SharedTotals(Arc<Mutex<Totals>>);
 
 impl SharedTotals {
     pub fn change<T>(&self, change: impl FnOnce(&mut Totals) -> T) -> T {
-        change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        change(&mut locked(&self.0))
     }
 
     pub fn take(&self) -> Totals {

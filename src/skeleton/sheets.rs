@@ -44,7 +44,9 @@ pub(super) fn add_sheets(sides: Sorter<[u32; 4]>, skeleton: &mut Skeleton) -> Re
         let mut pass = |from: u32, to: u32| {
             let mut here =
                 (sides.partition_point(|side| *side < [from, to])..sides.len()).take_while(|&at| sides[at][0] == from);
-            here.find(|&at| !is_passed[at]).map(|at| (is_passed[at] = true, sides[at][1]).1)
+            let at = here.find(|&at| !is_passed[at])?;
+            is_passed[at] = true;
+            Some(sides[at][1])
         };
         for &[first, _] in &sides {
             outline.clear();

@@ -4,22 +4,19 @@
 //! is sorted, so the numbers depend neither on the cache nor on where epochs end.
 
 use std::hint::black_box;
-use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Shape;
+use super::corners::DOWN;
+use super::{Corners, Shape};
 use crate::error::{Error, Result};
 use crate::format::{Block, FaceBlock, Geometry};
 use crate::geom::hash::{from_ordered, hash_point, ordered, z_order};
 use crate::geom::vector::Vector;
-use crate::io::Source;
-use crate::pipeline::{self, Share, Submit};
+use crate::pipeline::{self, Submit};
 use crate::plane::NONE;
-use crate::spill::{Paged, Room, Sorter, SpillVec, advise_huge_pages, paging};
+use crate::spill::{Room, Sorter, SpillVec, advise_huge_pages, paging};
 
-/// Set beside the vertex of a corner whose face looks down.
-const DOWN: u32 = 1 << 31;
 const HASHED: u32 = 1 << 31;
 
 /// How the vertices of each feature are numbered.
@@ -70,6 +67,11 @@ pub(crate) struct Digest {
 }
 
 impl Digest {
+    /// For a caller that has no use for the faces themselves.
+    pub fn plain(block: &Block) -> Result<Self> {
+        Self::of(block, false, |_, _, _| Ok(()))
+    }
+
     /// Also shows `look` each face, with its feature. If `is_one`, all features count as feature 0.
     pub fn of(block: &Block, is_one: bool, mut look: impl FnMut(u64, &[Vector], Shape) -> Result<()>) -> Result<Self> {
         let Geometry::Faces(faces) = &block.geometry else { return Ok(Self::default()) };
@@ -105,90 +107,6 @@ impl Digest {
             face_ends: face_ends.to_vec(),
             feature_ends: if is_one { vec![faces.face_count() as u32] } else { feature_ends.to_vec() },
         })
-    }
-}
-
-/// The faces of a mesh, over one table of vertices. Features, and their vertices, follow one another.
-pub(crate) struct Corners {
-    pub points: Paged<Vector>,
-    vertices: Paged<u32>,
-    /// Both are empty while all faces are triangles.
-    face_ends: Paged<u32>,
-    faces: Paged<u32>,
-    /// For each feature, where its faces end, and its vertices.
-    pub feature_ends: Paged<[u32; 2]>,
-}
-
-impl Corners {
-    /// Reads a chained mesh. `room` is for what is kept of it.
-    pub fn read(source: Source, order: Order, room: &Room) -> Result<Self> {
-        let mut numbering = Numbering::new(&Room::of(&room.context, Share::Operation), room, order);
-        source.run(
-            6,
-            |block| Digest::of(&block.expanded(), false, |_, _, _| Ok(())),
-            |digest| numbering.add(digest),
-        )?;
-        numbering.finish()
-    }
-
-    pub fn len(&self) -> usize {
-        self.vertices.len()
-    }
-
-    pub fn face_count(&self) -> usize {
-        if self.face_ends.is_empty() { self.len() / 3 } else { self.face_ends.len() }
-    }
-
-    #[inline(always)]
-    pub fn vertex(&self, corner: usize) -> u32 {
-        self.vertices.get(corner) & !DOWN
-    }
-
-    #[inline(always)]
-    pub fn looks_down(&self, corner: usize) -> bool {
-        self.vertices.get(corner) & DOWN != 0
-    }
-
-    #[inline(always)]
-    pub fn of_face(&self, face: usize) -> Range<usize> {
-        if self.face_ends.is_empty() {
-            return 3 * face..3 * face + 3;
-        }
-        face.checked_sub(1).map_or(0, |before| self.face_ends.get(before) as usize)..self.face_ends.get(face) as usize
-    }
-
-    #[inline(always)]
-    pub fn face(&self, corner: usize) -> usize {
-        if self.face_ends.is_empty() { corner / 3 } else { self.faces.get(corner) as usize }
-    }
-
-    #[inline]
-    pub fn next(&self, corner: usize) -> usize {
-        let all = self.of_face(self.face(corner));
-        if corner + 1 == all.end { all.start } else { corner + 1 }
-    }
-
-    #[inline]
-    pub fn previous(&self, corner: usize) -> usize {
-        let all = self.of_face(self.face(corner));
-        (if corner == all.start { all.end } else { corner }) - 1
-    }
-
-    pub fn point(&self, vertex: u32) -> Vector {
-        self.points.get(vertex as usize)
-    }
-
-    pub fn load_face(&self, face: usize, points: &mut Vec<Vector>) {
-        points.clear();
-        points.extend(self.of_face(face).map(|corner| self.point(self.vertex(corner))));
-    }
-
-    pub fn feature_of_face(&self, face: usize) -> u64 {
-        self.feature_ends.partition_point(|[end, _]| end as usize <= face) as u64
-    }
-
-    pub fn feature_of_vertex(&self, vertex: u32) -> u64 {
-        self.feature_ends.partition_point(|[_, end]| end <= vertex) as u64
     }
 }
 

@@ -50,7 +50,7 @@ fn size(corners: &[Vector]) -> f64 {
 }
 
 /// The corner that is furthest from the plane of a face, unless the face is flat.
-pub(crate) fn is_warped(corners: &[Vector]) -> Option<Vector> {
+pub(crate) fn warped_corner(corners: &[Vector]) -> Option<Vector> {
     let normal = unit(loop_normal(corners)).filter(|_| corners.len() > 3)?;
     let heights = corners.iter().map(|&corner| (dot(sub(corner, corners[0]), normal), corner));
     let lowest = heights.clone().fold(0.0, |least, (height, _)| height.min(least));

@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::Corners;
 use crate::error::Result;
 use crate::geom::hash::ordered;
-use crate::geom::predicates::{is_left_when_moved, turn};
+use crate::geom::predicates::{depth, is_left_when_moved, turn};
 use crate::geom::vector::{Vector, dot, loop_normal, sub};
 use crate::io::triangulate;
 use crate::spill::{Paged, Room};
@@ -96,8 +96,7 @@ pub(crate) fn is_above(corners: [Vector; 3], point: Vector) -> bool {
     let is_within =
         |at: usize| is_left_when_moved([plan[at], plan[(at + 1) % 3]], [point[0], point[1]], 1.0) == (area > 0.0);
     area != 0.0 && (0..3).all(is_within) && {
-        let [a, b, c, point] = [corners[0], corners[1], corners[2], point].map(|[x, y, z]| robust::Coord3D { x, y, z });
-        let depth = robust::orient3d(a, b, c, point);
+        let depth = depth(corners, point);
         depth != 0.0 && (depth > 0.0) == (area > 0.0)
     }
 }

@@ -1,7 +1,7 @@
 //! Half-edges in flat arrays, and the nine questions of adjacency.
 
 use super::stars::{self, Star};
-use super::{Corners, Order};
+use super::{Corners, Digest, Numbering, Order};
 use crate::error::{Error, Result};
 use crate::format::Kind;
 use crate::io::{Input, Source};
@@ -66,13 +66,15 @@ impl Topology {
     pub fn build(input: &Input, settings: &Settings) -> Result<Self> {
         let context = Context::new(settings, None)?;
         let source = input.open_kind(&context, Kind::Mesh, false)?;
-        Self::read(source, Order::Source).map_err(|error| error.in_file(input.name()))
+        Self::read(source).map_err(|error| error.in_file(input.name()))
     }
 
     /// The result takes the reader's share of the budget.
-    pub(crate) fn read(source: Source, order: Order) -> Result<Self> {
+    pub(crate) fn read(source: Source) -> Result<Self> {
         let kept = Room::new(&source.context, source.context.share(Share::Reader) / 2);
-        let corners = Corners::read(source, order, &kept)?;
+        let mut numbering = Numbering::new(&Room::of(&source.context, Share::Operation), &kept, Order::Source);
+        source.run(6, |block| Digest::plain(&block.expanded()), |digest| numbering.add(digest))?;
+        let corners = numbering.finish()?;
         paging(|| Self::link(corners, &kept))
     }
 

@@ -7,8 +7,10 @@ use super::points::NearPoints;
 use super::{Insertions, Layers};
 use crate::error::{Error, Result};
 use crate::geom::circle::Track;
-use crate::geom::curve::{Curve, bend, between, fine_turn, norm};
+use crate::geom::curve::{Curve, bend};
+use crate::geom::distance::to_edge;
 use crate::geom::hash::{from_ordered, ordered};
+use crate::geom::planar::{between, norm};
 use crate::geom::predicates::{Edge, Point, turn};
 use crate::grid::Rectangle;
 use crate::pipeline::Share;
@@ -83,12 +85,6 @@ pub(super) struct Cutter {
 /// The most that a piece of so many halves of a track is from its chord.
 fn sag(track: &Track, halves: f64) -> f64 {
     (halves * track.half_length).powi(2) * track.curvature.abs() / 8.0
-}
-
-fn distance_to_chord(point: Point, [from, to]: Edge) -> f64 {
-    let (way, [to_start, to_end]) = (between(from, to), [from, to].map(|end| between(point, end)));
-    let is_beside = (way[0] * to_start[0] + way[1] * to_start[1]) * (way[0] * to_end[0] + way[1] * to_end[1]) < 0.0;
-    if is_beside { fine_turn(from, to, point).abs() / norm(way) } else { norm(to_start).min(norm(to_end)) }
 }
 
 impl Cutter {
@@ -285,7 +281,7 @@ impl Cutter {
             return Ok(false);
         }
         // It is beyond the reach of the arc, and must be beyond that of each chord.
-        let distance = |end: usize| distance_to_chord(point, self.piece(&cuts, end, &track).1);
+        let distance = |end: usize| to_edge(point, self.piece(&cuts, end, &track).1);
         let is_near = |end: &usize| distance(*end) <= reach + sag(&track, STEP / arc.half_angle);
         let outwards = (cuts.start..own).rev().take_while(is_near).chain((own..=cuts.end).take_while(is_near));
         let places = outwards

@@ -8,14 +8,14 @@ mod boxes;
 mod cutting;
 mod points;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use cutting::Cutter;
 
 use crate::error::Result;
 use crate::format::{Block, Geometry, Layer, RingView, Side};
 use crate::io::{BlockSpool, Flatten, PointReader, Redrawer, Source};
-use crate::pipeline::Share;
+use crate::pipeline::{Share, locked};
 use crate::plane::StandIns;
 use crate::spill::{Paged, Room, paging};
 
@@ -24,7 +24,7 @@ pub(crate) struct SharedStandIns(Arc<Mutex<StandIns>>);
 
 impl SharedStandIns {
     pub fn lock(&self) -> MutexGuard<'_, StandIns> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.0)
     }
 }
 
@@ -70,9 +70,7 @@ impl Layers {
         drop(cutter);
         let ends = Mutex::new(ends);
         let weld = |block: &mut Block| {
-            let (Geometry::Rings(rings), ends) =
-                (&mut block.geometry, ends.lock().unwrap_or_else(PoisonError::into_inner))
-            else {
+            let (Geometry::Rings(rings), ends) = (&mut block.geometry, locked(&ends)) else {
                 return Ok(());
             };
             let moved = |(&x, &y)| ends.near([x, y], 0).unwrap_or([x, y]);
@@ -113,8 +111,7 @@ fn with_arcs<const N: usize>(sources: &mut [Option<Source>; N]) -> Result<Option
 fn redrawn(blocks: BlockSpool, insertions: Arc<Mutex<Insertions>>, first: u64) -> Source {
     let (context, layer) = (blocks.context().clone(), Layer { may_curve: false, ..blocks.layer.clone() });
     Source::new(&context.clone(), layer, true, move |feed, _| {
-        let (insertions, mut redrawer) =
-            (insertions.lock().unwrap_or_else(PoisonError::into_inner), Redrawer::new(&context));
+        let (insertions, mut redrawer) = (locked(&insertions), Redrawer::new(&context));
         paging(|| {
             let (mut next, mut number) = (insertions.partition_point(|[number, ..]| number < first), first);
             blocks.for_each(|block| {

@@ -1,7 +1,7 @@
 //! A set of points, in which a new one gives way to any of its group that is near.
 
-use crate::geom::curve::{between, norm};
 use crate::geom::hash::scramble;
+use crate::geom::planar::{between, norm};
 use crate::geom::predicates::Point;
 use crate::spill::{Paged, Room};
 

@@ -7,12 +7,15 @@
 //! Each segment has a *weight*, and the *label* of a triangle is the XOR of the weights on a way to it from outside.
 //! If the segments are the sides of labelled faces, then faces that collapse simply cancel.
 
+mod gaps;
 mod segments;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::NONE;
-use crate::geom::predicates::{Point, turn};
+use crate::error::Result;
+use crate::geom::planar::plan;
+use crate::geom::predicates::{Point, is_in_circle, turn};
 use crate::geom::vector::Vector;
 use crate::spill::{Paged, Room};
 
@@ -56,11 +59,6 @@ pub(crate) struct Triangulation {
     pending: Vec<[u32; 3]>,
 }
 
-#[inline(always)]
-fn plan([x, y, _]: Vector) -> Point {
-    [x, y]
-}
-
 /// Whether `point` lies beside the segment, between its ends and within the tolerance.
 #[inline(always)]
 fn is_beside(point: Point, [from, to]: [Point; 2], tolerance: f64) -> bool {
@@ -93,7 +91,7 @@ impl Triangulation {
     }
 
     /// Puts in the listed points, which should be in a spatial order.
-    pub fn insert_listed(&mut self) -> crate::error::Result<()> {
+    pub fn insert_listed(&mut self) -> Result<()> {
         let count = self.vertices.len() - FIRST_VERTEX as usize;
         for step in (0..=count.max(1).ilog(ROUND)).rev().map(|power| ROUND.pow(power)) {
             for vertex in (FIRST_VERTEX as usize..self.vertices.len()).step_by(step) {
@@ -246,9 +244,7 @@ impl Triangulation {
             if twin == NONE || weight != 0 {
                 continue;
             }
-            let coord = |vertex: u32| robust::Coord { x: self.plan(vertex)[0], y: self.plan(vertex)[1] };
-            let [a, b, p] = corners.map(coord);
-            if robust::incircle(a, b, p, coord(self.from(twin).0[2])) > 0.0 {
+            if is_in_circle(corners.map(|vertex| self.plan(vertex)), self.plan(self.from(twin).0[2])) {
                 let [one, other] = self.flip(half);
                 self.doubtful.extend([3 * one, 3 * other]);
                 self.doubtful.extend([3 * one + 2, 3 * other + 1].into_iter().filter(|_| beside));
@@ -257,7 +253,7 @@ impl Triangulation {
     }
 
     /// Gives each triangle its label.
-    pub fn flood(&mut self) -> crate::error::Result<()> {
+    pub fn flood(&mut self) -> Result<()> {
         self.straighten()?;
         (0..self.triangles.len()).for_each(|number| self.triangles.at(number).label = NONE);
         let (first, mut waiting) = (self.vertices.get(0).half / 3, self.room.paged::<u32>(16));
@@ -280,51 +276,5 @@ impl Triangulation {
             }
         }
         Ok(())
-    }
-
-    /// Adds points to the triangles with label 0 until they are plump, as far as that splits no segment.
-    pub fn refine_gaps(&mut self) -> crate::error::Result<()> {
-        let mut waiting = self.room.paged::<[u64; 2]>(16);
-        let consider = |mesh: &Self, waiting: &mut Paged<[u64; 2]>, number: u32| {
-            if let Some((_, radius)) = mesh.wanted_centre(number) {
-                waiting.push_to_heap([!radius.to_bits(), number.into()]);
-            }
-        };
-        (0..self.triangles.len() as u32).for_each(|number| consider(self, &mut waiting, number));
-        while let Some([key, number]) = waiting.pop_from_heap() {
-            self.room.context.check_cancelled()?;
-            let Some((centre, radius)) =
-                self.wanted_centre(number as u32).filter(|(_, radius)| !radius.to_bits() == key)
-            else {
-                continue;
-            };
-            self.recent = number as u32;
-            let Some((corners, sides)) = self.find(centre, true).map(|found| self.from(3 * found)) else { continue };
-            let is_fixed = |at: usize| sides[at].0 == NONE || sides[at].1 != 0;
-            let is_crowded = |at: usize| {
-                let ends = [corners[at], corners[(at + 1) % 3]].map(|vertex| self.plan(vertex));
-                (is_fixed(at) && is_beside(centre, ends, radius / 4.0))
-                    || squared_distance(ends[0], centre) < radius * radius / 4.0
-            };
-            if !(0..3).any(is_crowded) {
-                let vertex = self.list([centre[0], centre[1], f64::NAN]);
-                let vertex = self.insert(vertex);
-                self.around(vertex).for_each(|half| consider(self, &mut waiting, half / 3));
-            }
-        }
-        Ok(())
-    }
-
-    /// The centre and the radius of the circle through a thin triangle in a gap.
-    fn wanted_centre(&self, number: u32) -> Option<(Point, f64)> {
-        let [a, b, c] =
-            Some(self.triangles.get(number as usize)).filter(|own| own.label == 0)?.vertices.map(|it| self.plan(it));
-        let ([ab, bc, ca], area) =
-            ([(a, b), (b, c), (c, a)].map(|(from, to)| squared_distance(from, to)), 2.0 * turn(a, b, c));
-        let offset =
-            [((c[1] - a[1]) * ab - (b[1] - a[1]) * ca) / area, ((b[0] - a[0]) * ca - (c[0] - a[0]) * ab) / area];
-        let squared = squared_distance(offset, [0.0; 2]);
-        (squared > 6.25 * ab.min(bc).min(ca) && squared < 1e120)
-            .then(|| ([a[0] + offset[0], a[1] + offset[1]], squared.sqrt()))
     }
 }

@@ -38,7 +38,7 @@ pub(super) struct Node {
     pub point: Vector,
     /// The lines through it. A node at time 0 has a vertex of the input and `NONE`; one at the horizon ends in `NONE`.
     pub lines: [u32; 3],
-    pub unused: u32,
+    pub padding: u32,
 }
 
 pub(super) struct Front {
@@ -185,7 +185,7 @@ impl Front {
         let speed = |vertex: &&Vertex| vertex.velocity().iter().map(|part| part.abs()).sum::<f64>().to_bits();
         let ([x, y], node) =
             (ending.iter().min_by_key(speed).map_or([0.0; 2], |it| it.position(time)), self.nodes.len() as u32);
-        self.nodes.push(Node { point: [x, y, time], lines, unused: 0 });
+        self.nodes.push(Node { point: [x, y, time], lines, padding: 0 });
         ending.iter().for_each(|vertex| self.arcs.push([vertex.node as u32, node, vertex.lines[0], vertex.lines[1]]));
         let gone = self.triangles.at(half as usize / 3);
         (gone.version, gone.vertices, self.events) = (gone.version + 1, [NONE; 3], self.events + 1);
@@ -253,7 +253,7 @@ impl Front {
             {
                 let (vertex, node, time) = (self.vertex(half), self.nodes.len() as u32, self.motion.horizon);
                 let ([x, y], [one, other]) = (vertex.position(time), vertex.lines);
-                self.nodes.push(Node { point: [x, y, time], lines: [one, other, NONE], unused: 0 });
+                self.nodes.push(Node { point: [x, y, time], lines: [one, other, NONE], padding: 0 });
                 self.arcs.push([vertex.node as u32, node, one, other]);
             }
         }

@@ -151,7 +151,7 @@ impl Start {
         let last = self.fan(edge).last().unwrap_or(edge);
         let (front, lines) = (&mut self.front, [previous(last), edge]);
         let (lines, number) = (lines.map(|half| front.twin(half) - EDGE), front.vertices.len() as u32);
-        front.nodes.push(Node { point: [0.0; 3], lines: [lines[1], NONE, NONE], unused: 0 });
+        front.nodes.push(Node { point: [0.0; 3], lines: [lines[1], NONE, NONE], padding: 0 });
         front.vertices.push(Vertex::new(&front.motion.lines, lines, number));
         front.assign(edge, number, true);
         front.forget_changes();

@@ -8,6 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use super::hull::Hull;
 use crate::error::{Error, Result};
 use crate::geom::bounds::Bounds;
+use crate::geom::hash::z_order;
 use crate::geom::predicates::{Edge, turn};
 use crate::geom::vector::{Vector, length, loop_normal, sub};
 use crate::grid::Rectangle;
@@ -76,11 +77,8 @@ impl Ground {
             feature.checked_sub(1).map_or([0; 2], |before| corners.feature_ends.get(before)),
             corners.feature_ends.get(feature),
         ];
-        let (vertices, mut bounds) = (start[1]..end[1], Bounds::default());
-        vertices
-            .clone()
-            .map(|vertex| corners.point(vertex))
-            .for_each(|point| bounds.add(&Bounds { min: point, max: point }));
+        let vertices = start[1]..end[1];
+        let bounds: Bounds = vertices.clone().map(|vertex| Bounds::of_point(corners.point(vertex))).collect();
         let mut drafts = triangles(corners, start[0]..end[0], room)?.finish()?;
         if survey.outline(corners, feature).next().is_none() {
             let upright = std::iter::from_fn(|| drafts.next().transpose()).find_map(|draft| {
@@ -147,7 +145,7 @@ impl Ground {
         for triangle in mesh.triangles.iter().filter(|triangle| with_fillers || triangle.label != 0) {
             let [a, b, c, source] = draft(triangle.vertices, triangle.label.wrapping_sub(1)).map(u64::from);
             let [x, y, _] = mesh.point(triangle.vertices[0].max(triangle.vertices[1]));
-            drafts.push([crate::geom::hash::z_order([x, y]), a << 32 | b, c << 32 | source])?;
+            drafts.push([z_order([x, y]), a << 32 | b, c << 32 | source])?;
         }
         self.facets.truncate(0);
         self.chunks.clear();

@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::geom::bounds::Bounds;
 use crate::geom::hash::{from_ordered, ordered};
+use crate::geom::planar::{between, dot, norm};
 use crate::geom::predicates::{Edge, Point, turn};
 use crate::skeleton::lattice::{JITTER, Lattice, jittered};
 use crate::spill::Room;
@@ -18,7 +19,7 @@ pub(super) struct Hull {
 }
 
 fn length([from, to]: Edge) -> f64 {
-    libm::hypot(to[0] - from[0], to[1] - from[1])
+    norm(between(from, to))
 }
 
 impl Hull {
@@ -98,8 +99,8 @@ impl Hull {
     /// Moves a point on one or two walls out to the outline.
     pub fn restored(&self, point: Point, walls: &[u32]) -> Point {
         let Some(side @ [from, to]) = walls.first().map(|&wall| self.side(wall as usize)) else { return point };
-        let way = [to[0] - from[0], to[1] - from[1]];
-        let fraction = ((point[0] - from[0]) * way[0] + (point[1] - from[1]) * way[1]) / length(side).powi(2);
+        let way = between(from, to);
+        let fraction = dot(between(from, point), way) / length(side).powi(2);
         match walls.len() {
             1 if (0.0..1.0).contains(&fraction) => [0, 1].map(|axis| from[axis] + fraction * way[axis]),
             _ => side[usize::from(fraction > 0.5)],

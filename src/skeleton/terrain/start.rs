@@ -8,6 +8,7 @@ use super::front::Front;
 use super::planes::Moment;
 use super::split::{Ray, in_order};
 use crate::error::{Error, Result};
+use crate::geom::planar::plan;
 use crate::geom::predicates::{Edge, Point, turn};
 use crate::geom::vector::Vector;
 use crate::plane::NONE;
@@ -27,10 +28,6 @@ struct Side {
 
 /// For each corner: the corner at which the opposite half-edge starts, and the vertex at which its own starts.
 type Ports = Paged<[u32; 2]>;
-
-fn plan([x, y, _]: Vector) -> Point {
-    [x, y]
-}
 
 fn is_within(wall: &Edge, point: Point) -> bool {
     let area = turn(wall[0], wall[1], point);
