@@ -79,9 +79,11 @@ pub fn convert(
     let target = options.target(&context, output.as_ref())?;
     let source = input.open(&context, true)?.0;
     target.check_holds(&source.layer)?;
-    let is_chained = options.layout(&source, &target) == Layout::Chained || options.orient;
-    let source = if is_chained { source.chained(input.name())? } else { source };
-    options.write(source, &target)
+    let layout = options.layout(&source, &target);
+    let flattens = source.layer.may_curve && options.flattens(&context, &target);
+    let needs_chains = layout == Layout::Chained || options.orient || options.sort || flattens;
+    let source = if needs_chains { source.chained(input.name())? } else { source };
+    options.write(source, layout, &target)
 }
 
 impl ConvertOptions {
@@ -97,10 +99,14 @@ impl ConvertOptions {
         })
     }
 
-    fn write(&self, mut source: Source, target: &Target) -> Result<Converted> {
+    fn flattens(&self, context: &Context, target: &Target) -> bool {
+        context.settings().flatten.is_some() || target.format == Format::RaysCsv
+    }
+
+    fn write(&self, mut source: Source, layout: Layout, target: &Target) -> Result<Converted> {
         let (context, mut faces, mut turned_faces) = (source.context.clone(), None, None);
         if source.layer.kind == Kind::Skeleton
-            && (self.sort || self.orient || self.max_error.is_some() || self.layout(&source, target) == Layout::Loose)
+            && (self.sort || self.orient || self.max_error.is_some() || layout == Layout::Loose)
         {
             return Err(Error::skeleton());
         } else if source.layer.kind == Kind::Polygons && (self.orient || self.max_error.is_some()) {
@@ -112,11 +118,10 @@ impl ConvertOptions {
         if self.orient {
             (source, turned_faces) = orient::orient(source).map(|(source, turned)| (source, Some(turned)))?;
         }
-        let layout = self.layout(&source, target);
         if self.sort {
             source = sort::sort(source)?;
         }
-        if context.settings().flatten.is_some() || target.format == Format::RaysCsv {
+        if self.flattens(&context, target) {
             source = source.flattened(Flatten::All)?;
         } else if source.layer.may_curve && self.shuffle.is_some() {
             source = source.with_census()?;

@@ -16,8 +16,9 @@ fn place(own: &Bounds, all: &Bounds) -> [u8; 4] {
     hilbert_position(x, y).to_be_bytes()
 }
 
+/// The source is chained.
 pub(super) fn sort(source: Source) -> Result<Source> {
-    let source = source.chained("the input".into())?.with_census()?;
+    let source = source.with_census()?;
     let all = source.census.unwrap_or_default().bounds;
     if source.layer.kind == Kind::Mesh { sort_faces(source, all) } else { sort_features(source, all) }
 }

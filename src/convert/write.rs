@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{ConvertOptions, Converted};
 use crate::error::Result;
-use crate::io::{Segment, from_faces, from_polygons};
+use crate::io::{Segment, Source, from_faces, from_polygons};
 use crate::pipeline::{Context, Settings};
 
 /// Writes polygons as they come, in any format and within the budget.
@@ -30,11 +30,7 @@ where
     Features:
         IntoIterator<Item: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item = [f64; 2]>>>> + Send + 'static,
 {
-    let context = Context::new(settings, Some(output.as_ref()))?;
-    options.write(
-        from_polygons(&context, features, |[x, y], builder| builder.push(x, y)),
-        &options.target(&context, output.as_ref())?,
-    )
+    write(output.as_ref(), options, settings, |context| from_polygons(context, features, |[x, y], to| to.push(x, y)))
 }
 
 /// Writes one mesh as its faces come. A face lists its corners anticlockwise as seen from outside.
@@ -56,8 +52,7 @@ pub fn write_faces<Faces>(
 where
     Faces: IntoIterator<Item: IntoIterator<Item = [f64; 3]>> + Send + 'static,
 {
-    let context = Context::new(settings, Some(output.as_ref()))?;
-    options.write(from_faces(&context, faces), &options.target(&context, output.as_ref())?)
+    write(output.as_ref(), options, settings, |context| from_faces(context, faces))
 }
 
 /// Writes polygons with curved edges that a program makes, as [`write_polygons`] does straight ones.
@@ -84,9 +79,22 @@ pub fn write_curved_polygons<Features>(
 where
     Features: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item: IntoIterator<Item = Segment>>>> + Send + 'static,
 {
-    let context = Context::new(settings, Some(output.as_ref()))?;
-    let (target, mut source) =
-        (options.target(&context, output.as_ref())?, from_polygons(&context, features, Segment::put));
-    source.layer.may_curve = true;
-    options.write(source, &target)
+    write(output.as_ref(), options, settings, |context| {
+        let mut source = from_polygons(context, features, Segment::put);
+        source.layer.may_curve = true;
+        source
+    })
+}
+
+fn write(
+    output: &Path,
+    options: &ConvertOptions,
+    settings: &Settings,
+    shapes: impl FnOnce(&Context) -> Source,
+) -> Result<Converted> {
+    let context = Context::new(settings, Some(output))?;
+    let target = options.target(&context, output)?;
+    let source = shapes(&context);
+    let layout = options.layout(&source, &target);
+    options.write(source, layout, &target)
 }

@@ -51,6 +51,7 @@ fn a_ray_that_is_left_over_is_placed() {
     ] {
         let folder = Folder::with("r.csv", list);
         folder.fails("dissolve r.csv -o d.gpkg", 3, &["r.csv: feature 0", words]);
+        folder.fails("convert r.csv s.rays --sort", 3, &["r.csv: feature 0", words]);
         assert_eq!(folder.defects("r.csv")["defects"], kinds);
     }
 }
@@ -68,6 +69,16 @@ fn a_shuffled_layer_keeps_its_rows_and_measures() {
     }
     assert!(folder.features("back.rays")[0]["geometry"].is_null());
     assert_eq!(folder.run("info back.rays")["rays"], folder.run("info v.csv")["rays"]);
+}
+
+#[test]
+fn a_loose_mesh_stays_loose_when_it_is_oriented() {
+    let folder = Folder::with("m.obj", Mesh::prism(&L_SHAPE, 3.0).obj());
+    folder.run("convert m.obj l.rays --layout loose");
+    for options in ["--orient", "--orient --shuffle 1", "--sort"] {
+        folder.run(&format!("convert l.rays o.rays {options}"));
+        assert_eq!(folder.run("info o.rays")["layout"], "loose", "{options}");
+    }
 }
 
 #[test]
