@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::error::Result;
 use crate::format::attributes::ColumnType;
 use crate::format::{Census, Crs, Kind, Layout};
-use crate::io::Input;
+use crate::io::{Format, Input};
 use crate::pipeline::{Context, Report, Settings};
 
 /// One attribute of a layer.
@@ -23,8 +23,8 @@ pub struct ColumnInfo {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Info {
-    /// The name of the format, as [`Format`](crate::Format) prints it.
-    pub format: String,
+    /// That of the first file.
+    pub format: Format,
     /// What the features are.
     pub kind: Kind,
     /// Whether rays or wedges are chained or loose.
@@ -88,7 +88,7 @@ pub fn info(input: &Input, settings: &Settings) -> Result<Info> {
         type_name: ColumnType::of(field).to_string(),
     };
     Ok(Info {
-        format: format.to_string(),
+        format,
         kind: layer.kind,
         layout: layer.layout,
         features: census.features,

@@ -19,19 +19,33 @@
 //! | make a picture | [`draw`] |
 //! | share a job among machines | [`Shard`], [`merge`] |
 //! | sum a functional of your own over [`Ray`]s or [`Wedge`]s | [`fold_rays`], [`fold_wedges`] |
+//! | test containment as the papers do, with no index | [`Ray::passes_above`], [`cross_function_2d`], [`cross_function_3d`] |
 //! | write shapes that your program makes | [`write_polygons`], [`write_curved_polygons`], [`write_faces`] |
 //!
 //! Options start from their defaults, since they may gain fields:
 //!
-//! ```no_run
+//! ```
+//! # let folder = tempfile::tempdir()?;
+//! # let table = folder.path().join("areas.csv");
 //! let mut settings = rayfold::Settings::default();
 //! settings.memory = 256 << 20;
 //! let mut options = rayfold::MeasureOptions::default();
-//! options.table = Some("areas.csv".into());
-//! let measured = rayfold::measure(&rayfold::Input::new("land.shp"), &options, &settings)?;
-//! println!("{} features", measured.features);
-//! # Ok::<(), rayfold::Error>(())
+//! options.table = Some(table.clone());
+//! let measured = rayfold::measure(&rayfold::Input::new("format-spec/golden/parcels.rays"), &options, &settings)?;
+//! assert_eq!(measured.features, 4);
+//! assert!(std::fs::read_to_string(table)?.contains("\n0,96.0,48.0,"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # What is promised
+//!
+//! - All that these pages show. Structs may gain fields, and enums variants.
+//! - The only other crate in the API is `serde`: a result serializes to what the command prints with `--json`.
+//! - The [`ErrorKind`] of an error, but not its text, nor that of a warning. Both name options as the command does.
+//!
+//! A full scratch disk and some ties in skeletons unwind within a call, so do not build with `panic = "abort"`.
+
+#![warn(missing_debug_implementations, unnameable_types, clippy::exhaustive_enums, clippy::exhaustive_structs)]
 
 mod check;
 mod convert;
@@ -63,7 +77,8 @@ pub use geom::ray::{Ray, Wedge};
 pub use info::{ColumnInfo, Info, info};
 pub use io::{Format, Input, Segment};
 pub use locate::{
-    ApproximatePolygon, LocateOptions, Located, LocatedSignatures, SignatureLocation, locate, locate_signatures,
+    ApproximatePolygon, LocateOptions, Located, LocatedSignatures, SignatureLocation, SignatureOptions, locate,
+    locate_signatures,
 };
 pub use measure::{
     Folded, Group, MeasureOptions, Measured, Measures, MeshMeasures, NoVolume, PolygonMeasures, fold_rays, fold_wedges,

@@ -30,9 +30,9 @@ pub struct Defect {
     pub kind: String,
     /// Where it is, if it is in one place.
     pub x: Option<f64>,
-    /// Where it is, if it is in one place.
+    /// There whenever `x` is.
     pub y: Option<f64>,
-    /// For a mesh.
+    /// There with `x` for a mesh.
     pub z: Option<f64>,
 }
 

@@ -20,9 +20,9 @@ use crate::surface::{Corners, Digest, Fault, Numbering, Order, Shape, Survey, fi
 pub struct MeshFacts {
     /// Within a feature, points with equal coordinates are one.
     pub vertices: u64,
-    /// How many there are.
+    /// The pairs of vertices that a side of some face joins.
     pub edges: u64,
-    /// How many there are.
+    /// As stored: a face of many corners counts once.
     pub faces: u64,
     /// The edges with just one face.
     pub open_edges: u64,

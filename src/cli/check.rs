@@ -33,8 +33,10 @@ pub struct Check {
 impl Check {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = CheckOptions::default();
-        (options.table, options.table_format) = (self.table.output, self.table.to);
-        (options.features_table, options.salvage) = (self.features, self.salvage);
+        options.table = self.table.output;
+        options.table_format = self.table.to;
+        options.features_table = self.features;
+        options.salvage = self.salvage;
         let checked = rayfold::check(&self.read.input(vec![self.input]), &options, settings)?;
         let outputs = [&options.table, &options.features_table, &options.salvage];
         let mut summary = Summary::new(&checked, &checked.report, outputs.into_iter().flatten().map(AsRef::as_ref));
@@ -46,11 +48,11 @@ impl Check {
         summary.line_if("simple", checked.simple_features);
         summary.line_if("convex", checked.convex_features);
         if let Some(mesh) = &checked.mesh {
-            let counts = [mesh.vertices, mesh.edges, mesh.faces, mesh.components, mesh.border_loops];
-            ["vertices", "edges", "faces", "components", "border loops"]
-                .iter()
-                .zip(counts)
-                .for_each(|(label, count)| summary.line(label, count));
+            summary.line("vertices", mesh.vertices);
+            summary.line("edges", mesh.edges);
+            summary.line("faces", mesh.faces);
+            summary.line("components", mesh.components);
+            summary.line("border loops", mesh.border_loops);
             summary.line_if("genus", mesh.genus);
             summary.line("closed", answer(mesh.closed));
             summary.line("terrain", answer(mesh.terrain));

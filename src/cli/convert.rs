@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use rayfold::{ConvertOptions, Format, Layout, Result, Settings};
+use rayfold::{ConvertOptions, Layout, Result, Settings};
 
-use super::options::{Codec, ReadOptions};
+use super::options::{OutputFormat, ReadOptions};
 use super::summary::Summary;
 
 /// Writes a layer in another format
@@ -28,18 +28,14 @@ pub struct Convert {
     /// Files to read as one layer, and last the file to write; - is standard input or output
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Format of the output [default: told from its name]
-    #[arg(long, value_name = "FORMAT")]
-    to: Option<Format>,
+    #[command(flatten)]
+    format: OutputFormat,
     /// How a .rays file stores its rays or wedges [default: as the input does]
-    #[arg(long, value_parser = PossibleValuesParser::new(["chained", "loose"]).map(|name| if name == "loose" { Layout::Loose } else { Layout::Chained }))]
+    #[arg(long, value_parser = layout_parser())]
     layout: Option<Layout>,
     /// Put loose rays or wedges in a random order
     #[arg(long, value_name = "SEED")]
     shuffle: Option<u64>,
-    /// Compression of a .rays file's columns
-    #[arg(long, default_value = "none")]
-    compress: Codec,
     /// Thin an elevation grid into a TIN that is within this height of every cell
     #[arg(long, value_name = "Z", allow_hyphen_values = true)]
     max_error: Option<f64>,
@@ -53,6 +49,11 @@ pub struct Convert {
     read: ReadOptions,
 }
 
+fn layout_parser() -> impl TypedValueParser<Value = Layout> {
+    PossibleValuesParser::new(["chained", "loose"])
+        .map(|name| if name == "loose" { Layout::Loose } else { Layout::Chained })
+}
+
 impl Convert {
     pub fn run(mut self, settings: &Settings) -> Result<Summary> {
         // One list, since options may stand between any two files.
@@ -61,9 +62,12 @@ impl Convert {
         };
         let mut options = ConvertOptions::default();
         options.sort = self.sort;
-        (options.format, options.layout, options.shuffle, options.compression) =
-            (self.to, self.layout, self.shuffle, self.compress.into());
-        (options.max_error, options.orient) = (self.max_error, self.orient);
+        options.format = self.format.to;
+        options.layout = self.layout;
+        options.shuffle = self.shuffle;
+        options.compression = self.format.compress.into();
+        options.max_error = self.max_error;
+        options.orient = self.orient;
         let converted = rayfold::convert(&self.read.input(self.files), &output, &options, settings)?;
         let mut summary = Summary::new(&converted, &converted.report, [&*output]);
         summary.line("features", converted.features);

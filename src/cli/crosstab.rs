@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use rayfold::{CrosstabOptions, Result, Settings};
 
-use super::options::{ReadOptions, SecondInput, ShardOption, TableOptions};
+use super::options::{ShardOption, TableOptions, TwoInputs};
 use super::summary::{Summary, number};
 
 /// Gives the area of every overlapping pair of features of two layers
@@ -34,19 +34,20 @@ pub struct Crosstab {
     #[command(flatten)]
     shard: ShardOption,
     #[command(flatten)]
-    read: ReadOptions,
-    #[command(flatten)]
-    second: SecondInput,
+    read: TwoInputs,
 }
 
 impl Crosstab {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = CrosstabOptions::default();
         options.shard = self.shard.shard;
-        (options.table, options.table_format, options.keep) = (self.table.output, self.table.to, self.keep);
-        (options.interpolate, options.geodesic) = (self.interpolate, self.geodesic);
-        let a = self.read.input(vec![self.a]);
-        let found = rayfold::crosstab(&a, &self.second.input(&a, self.b), &options, settings)?;
+        options.table = self.table.output;
+        options.table_format = self.table.to;
+        options.keep = self.keep;
+        options.interpolate = self.interpolate;
+        options.geodesic = self.geodesic;
+        let [a, b] = self.read.inputs(self.a, self.b);
+        let found = rayfold::crosstab(&a, &b, &options, settings)?;
         Ok(summary(found, options.table.as_deref()))
     }
 }

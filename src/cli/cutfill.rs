@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use rayfold::{CutFillOptions, Input, Result, Settings};
 
-use super::options::{ReadOptions, SecondInput, ShardOption, TableOptions};
+use super::options::{ShardOption, TableOptions, TwoInputs};
 use super::summary::{Summary, number};
 
 /// Gives the volumes between two terrains
@@ -36,45 +36,46 @@ pub struct CutFill {
     #[command(flatten)]
     shard: ShardOption,
     #[command(flatten)]
-    read: ReadOptions,
-    #[command(flatten)]
-    second: SecondInput,
+    read: TwoInputs,
 }
 
 impl CutFill {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
-        let (before, mut options) = (self.read.input(vec![self.before]), CutFillOptions::default());
+        let [before, mut after] = self.read.inputs(self.before, self.after);
+        after.weld = before.weld;
+        let mut options = CutFillOptions::default();
         options.shard = self.shard.shard;
-        (options.table, options.table_format, options.keep) = (self.table.output, self.table.to, self.keep);
+        options.table = self.table.output;
+        options.table_format = self.table.to;
+        options.keep = self.keep;
         options.zones = self.zones.map(Input::new);
         if let Some(zones) = &mut options.zones {
-            (zones.layer, zones.crs, zones.encoding) = (self.zones_layer, before.crs.clone(), before.encoding.clone());
+            zones.layer = self.zones_layer;
+            zones.crs = before.crs.clone();
+            zones.encoding = before.encoding.clone();
         }
-        let mut after = self.second.input(&before, self.after);
-        after.weld = before.weld;
-        if self.draw.is_some()
-            && before.paths.iter().chain(&after.paths).any(|path| path.exists() != path.is_file() || path == "-")
-        {
-            clap::Error::raw(
-                clap::error::ErrorKind::ArgumentConflict,
-                "--draw reads the terrains again, so they must be files\n",
-            )
-            .exit()
+        let is_stream = |path: &PathBuf| path.exists() != path.is_file() || path == "-";
+        if self.draw.is_some() && before.paths.iter().chain(&after.paths).any(is_stream) {
+            let cause = "--draw reads the terrains again, so they must be files\n";
+            clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, cause).exit()
         }
         let found = rayfold::cutfill(&before, &after, &options, settings)?;
-        let mut map = rayfold::DrawOptions::default();
-        map.cut_and_fill = true;
-        self.draw.map(|path| rayfold::draw(&[before, after], path, &map, settings)).transpose()?;
+        if let Some(path) = self.draw {
+            let mut map = rayfold::DrawOptions::default();
+            map.cut_and_fill = true;
+            rayfold::draw(&[before, after], path, &map, settings)?;
+        }
         Ok(summary(found, options.table.as_deref()))
     }
 }
 
 pub fn summary(found: rayfold::CutFill, output: Option<&Path>) -> Summary {
     let mut summary = Summary::new(&found, &found.report, output);
-    let amounts = [found.cut, found.fill, found.net, found.plan_area, found.uncovered_area];
-    for (label, amount) in ["cut", "fill", "net", "plan area", "uncovered area"].into_iter().zip(amounts) {
-        summary.line(label, number(amount));
-    }
+    summary.line("cut", number(found.cut));
+    summary.line("fill", number(found.fill));
+    summary.line("net", number(found.net));
+    summary.line("plan area", number(found.plan_area));
+    summary.line("uncovered area", number(found.uncovered_area));
     summary.line_if("units", found.units);
     summary
 }

@@ -29,7 +29,9 @@ pub struct Dissolve {
 impl Dissolve {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = DissolveOptions::default();
-        (options.by, options.format, options.compression) = (self.by, self.output.to, self.output.compress.into());
+        options.by = self.by;
+        options.format = self.output.format.to;
+        options.compression = self.output.format.compress.into();
         let made = rayfold::dissolve(&self.read.input(self.inputs), &self.output.output, &options, settings)?;
         Ok(super::overlay::summary(made, Some(&self.output.output)))
     }

@@ -34,9 +34,13 @@ pub struct Draw {
 impl Draw {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let (first, mut options) = (self.read.input(self.inputs[..1].into()), DrawOptions::default());
-        (options.color, options.size) = (self.color, self.size);
+        options.color = self.color;
+        options.size = self.size;
         let mut inputs = Vec::from_iter(self.inputs.into_iter().map(Input::new));
-        inputs.iter_mut().for_each(|input| (input.crs, input.encoding) = (first.crs.clone(), first.encoding.clone()));
+        for input in &mut inputs {
+            input.crs = first.crs.clone();
+            input.encoding = first.encoding.clone();
+        }
         inputs[0] = first;
         let drawn = rayfold::draw(&inputs, &self.output, &options, settings)?;
         let mut summary = Summary::new(&drawn, &drawn.report, None);

@@ -22,16 +22,9 @@ impl Info {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let info = rayfold::info(&self.read.input(vec![self.input]), settings)?;
         let mut summary = Summary::new(&info, &info.report, None);
-        summary.line("format", &info.format);
-        summary.line(
-            "kind",
-            format_args!(
-                "{}, {}{}",
-                info.kind,
-                info.layout,
-                if info.has_z && info.rays.is_some() { ", with Z" } else { "" }
-            ),
-        );
+        summary.line("format", info.format);
+        let heights = if info.has_z && info.rays.is_some() { ", with Z" } else { "" };
+        summary.line("kind", format_args!("{}, {}{heights}", info.kind, info.layout));
         summary.line_if("name", info.name);
         summary.line("features", info.features);
         summary.line_if("rays", info.rays);

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use rayfold::{LocateOptions, Result, Settings};
+use rayfold::{LocateOptions, Result, Settings, SignatureOptions};
 
-use super::options::{ReadOptions, SecondInput, ShardOption, TableOptions};
+use super::options::{ShardOption, TableOptions, TwoInputs};
 use super::summary::Summary;
 
 /// Tells which polygons or solids each point is in, or the height of a terrain under it
@@ -51,32 +51,38 @@ pub struct Locate {
     #[command(flatten)]
     shard: ShardOption,
     #[command(flatten)]
-    read: ReadOptions,
-    #[command(flatten)]
-    second: SecondInput,
+    read: TwoInputs,
 }
 
 impl Locate {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
-        let mut options = LocateOptions::default();
-        options.shard = self.shard.shard;
-        (options.table, options.table_format, options.keep) = (self.table.output, self.table.to, self.keep);
-        (options.count, options.one_owner, options.tolerance) = (self.count, self.one_owner, self.tolerance);
-        (options.x, options.y, options.z) = (self.x, self.y, self.z);
-        let zones = self.read.input(vec![self.zones]);
         if let Some(signatures) = self.signatures {
-            let found = rayfold::locate_signatures(&zones, signatures, &options, settings)?;
+            let mut options = SignatureOptions::default();
+            options.tolerance = self.tolerance;
+            options.table = self.table.output;
+            options.table_format = self.table.to;
+            let polygon = self.read.first.input(vec![self.zones]);
+            let found = rayfold::locate_signatures(&polygon, signatures, &options, settings)?;
             let mut summary = Summary::new(&found, &found.report, options.table.as_deref());
-            let counts = [found.signatures, found.inside, found.outside, found.impossible];
-            ["signatures", "inside", "outside", "impossible"]
-                .iter()
-                .zip(counts)
-                .for_each(|(label, count)| summary.line(label, count));
+            summary.line("signatures", found.signatures);
+            summary.line("inside", found.inside);
+            summary.line("outside", found.outside);
+            summary.line("impossible", found.impossible);
             return Ok(summary);
         }
-        let found =
-            rayfold::locate(&zones, &self.second.input(&zones, self.points.unwrap_or_default()), &options, settings)?;
-        Ok(summary(found, options.table.as_deref()))
+        let mut options = LocateOptions::default();
+        options.shard = self.shard.shard;
+        options.table = self.table.output;
+        options.table_format = self.table.to;
+        options.keep = self.keep;
+        options.count = self.count;
+        options.one_owner = self.one_owner;
+        options.tolerance = self.tolerance;
+        options.x = self.x;
+        options.y = self.y;
+        options.z = self.z;
+        let [zones, points] = self.read.inputs(self.zones, self.points.unwrap_or_default());
+        Ok(summary(rayfold::locate(&zones, &points, &options, settings)?, options.table.as_deref()))
     }
 }
 

@@ -44,9 +44,12 @@ impl Measure {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = MeasureOptions::default();
         options.shard = self.shard.shard;
-        (options.table, options.table_format, options.keep, options.by) =
-            (self.table.output, self.table.to, self.keep, self.by);
-        (options.geodesic, options.datum) = (self.geodesic, self.datum);
+        options.table = self.table.output;
+        options.table_format = self.table.to;
+        options.keep = self.keep;
+        options.by = self.by;
+        options.geodesic = self.geodesic;
+        options.datum = self.datum;
         let measured = rayfold::measure(&self.read.input(self.inputs), &options, settings)?;
         Ok(summary(measured, options.table.as_deref()))
     }
@@ -73,9 +76,9 @@ fn polygon_lines(summary: &mut Summary, total: &PolygonMeasures) {
     summary.line("area", number(total.area));
     summary.line("perimeter", number(total.perimeter));
     summary.line_if("centroid", total.centroid.map(|point| numbers(&point)));
-    [("ixx", total.ixx), ("iyy", total.iyy), ("ixy", total.ixy)]
-        .into_iter()
-        .for_each(|(label, moment)| summary.line_if(label, moment.map(number)));
+    summary.line_if("ixx", total.ixx.map(number));
+    summary.line_if("iyy", total.iyy.map(number));
+    summary.line_if("ixy", total.ixy.map(number));
 }
 
 fn mesh_lines(summary: &mut Summary, total: &MeshMeasures) {

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use rayfold::{Format, MergeOptions, Merged, Result, Settings};
+use rayfold::{MergeOptions, Merged, Result, Settings};
 
-use super::options::Codec;
+use super::options::OutputFormat;
 use super::summary::Summary;
 use super::{crosstab, cutfill, locate, measure, offset, overlay};
 
@@ -22,18 +22,16 @@ pub struct Merge {
     /// The table or the layer; - is standard output
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// Format of the output [default: told from its name]
-    #[arg(long, value_name = "FORMAT")]
-    to: Option<Format>,
-    /// Compression of a .rays file's columns
-    #[arg(long, default_value = "none")]
-    compress: Codec,
+    #[command(flatten)]
+    format: OutputFormat,
 }
 
 impl Merge {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = MergeOptions::default();
-        (options.output, options.format, options.compression) = (self.output, self.to, self.compress.into());
+        options.output = self.output;
+        options.format = self.format.to;
+        options.compression = self.format.compress.into();
         let output = options.output.as_deref();
         Ok(match rayfold::merge(&self.parts, &options, settings)? {
             Merged::Measured(result) => measure::summary(*result, output),

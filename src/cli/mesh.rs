@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use rayfold::{Format, MeshOptions, MeshTask, Result, Settings};
 
-use super::options::{Codec, ReadOptions};
+use super::options::{OutputFormat, ReadOptions};
 use super::summary::Summary;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -46,23 +46,19 @@ pub struct Mesh {
     /// File to write [default: CSV, GeoJSON or OBJ on standard output]
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// Format of the output [default: told from its name]
-    #[arg(long, value_name = "FORMAT")]
-    to: Option<Format>,
-    /// Compression of a .rays file's columns
-    #[arg(long, default_value = "none")]
-    compress: Codec,
+    #[command(flatten)]
+    format: OutputFormat,
     /// For boundary: write loops with heights, also for a terrain
     #[arg(long)]
     loops: bool,
     /// For edges: an edge is sharp if its faces' normals differ by more
-    #[arg(long, value_name = "DEGREES", default_value_t = 30.0, allow_hyphen_values = true)]
+    #[arg(long, value_name = "DEGREES", default_value_t = MeshOptions::default().sharp_angle, allow_hyphen_values = true)]
     sharp_angle: f64,
     /// For neighbors: whose
     #[arg(long, default_value = "faces")]
     of: Element,
     /// For refine: how often
-    #[arg(long, value_name = "N", default_value_t = 1)]
+    #[arg(long, value_name = "N", default_value_t = MeshOptions::default().times)]
     times: u32,
     #[command(flatten)]
     read: ReadOptions,
@@ -80,13 +76,16 @@ impl Mesh {
             Task::Refine => (MeshTask::Refine, Format::Obj),
         };
         let (mut options, output) = (MeshOptions::default(), self.output.as_deref().unwrap_or(Path::new("-")));
-        (options.sharp_angle, options.times, options.compression) =
-            (self.sharp_angle, self.times, self.compress.into());
-        options.format = self.to.or((output == Path::new("-")).then_some(usual_format));
+        options.sharp_angle = self.sharp_angle;
+        options.times = self.times;
+        options.compression = self.format.compress.into();
+        options.format = self.format.to.or((output == Path::new("-")).then_some(usual_format));
         let made = rayfold::mesh(task, &self.read.input(self.inputs), output, &options, settings)?;
         let mut summary = Summary::new(&made, &made.report, [output]);
-        let counts = [("rows", made.rows), ("features", made.features), ("faces", made.faces), ("loops", made.loops)];
-        counts.into_iter().for_each(|(label, count)| summary.line_if(label, count));
+        summary.line_if("rows", made.rows);
+        summary.line_if("features", made.features);
+        summary.line_if("faces", made.faces);
+        summary.line_if("loops", made.loops);
         Ok(summary)
     }
 }

@@ -37,9 +37,11 @@ impl Offset {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = OffsetOptions::default();
         options.shard = self.shard.shard;
-        (options.mitre_limit, options.queue_memory) = (self.wavefront.mitre_limit, self.wavefront.queue_memory);
-        (options.trace, options.format, options.compression) =
-            (self.trace, self.output.to, self.output.compress.into());
+        options.mitre_limit = self.wavefront.mitre_limit;
+        options.queue_memory = self.wavefront.queue_memory;
+        options.trace = self.trace;
+        options.format = self.output.format.to;
+        options.compression = self.output.format.compress.into();
         let made =
             rayfold::offset(&self.read.input(self.inputs), &self.distance, &self.output.output, &options, settings)?;
         Ok(summary(made, Some(&self.output.output)))

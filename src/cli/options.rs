@@ -38,9 +38,11 @@ pub struct RunOptions {
 impl RunOptions {
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        (settings.memory, settings.threads) = (self.memory, self.threads.map(usize::from));
-        (settings.temp_dir, settings.overwrite, settings.skip_bad) =
-            (self.temp_dir.clone(), self.overwrite, self.skip_bad);
+        settings.memory = self.memory;
+        settings.threads = self.threads.map(usize::from);
+        settings.temp_dir = self.temp_dir.clone();
+        settings.overwrite = self.overwrite;
+        settings.skip_bad = self.skip_bad;
         settings.flatten = self.flatten;
         settings
     }
@@ -80,16 +82,22 @@ impl From<Codec> for Compression {
 }
 
 #[derive(Args)]
-pub struct LayerOutput {
-    /// File to write, in any format; - is standard output
-    #[arg(short, long, value_name = "OUT")]
-    pub output: PathBuf,
+pub struct OutputFormat {
     /// Format of the output [default: told from its name]
     #[arg(long, value_name = "FORMAT")]
     pub to: Option<Format>,
     /// Compression of a .rays file's columns
     #[arg(long, default_value = "none")]
     pub compress: Codec,
+}
+
+#[derive(Args)]
+pub struct LayerOutput {
+    /// File to write, in any format; - is standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub format: OutputFormat,
 }
 
 #[derive(Args)]
@@ -132,8 +140,11 @@ pub struct ReadOptions {
 impl ReadOptions {
     pub fn input(self, paths: Vec<PathBuf>) -> Input {
         let mut input = Input::many(paths);
-        (input.format, input.layer, input.crs, input.encoding, input.weld) =
-            (self.from, self.layer, self.crs, self.encoding, self.weld);
+        input.format = self.from;
+        input.layer = self.layer;
+        input.crs = self.crs;
+        input.encoding = self.encoding;
+        input.weld = self.weld;
         input
     }
 }
@@ -141,7 +152,9 @@ impl ReadOptions {
 // Where two inputs are read, `--from`, `--layer` and `--weld` are about the first.
 #[derive(Args)]
 #[command(next_help_heading = "Reading")]
-pub struct SecondInput {
+pub struct TwoInputs {
+    #[command(flatten)]
+    pub first: ReadOptions,
     /// Format of the second input; --from is that of the first
     #[arg(long, value_name = "FORMAT")]
     second_from: Option<Format>,
@@ -150,11 +163,14 @@ pub struct SecondInput {
     second_layer: Option<String>,
 }
 
-impl SecondInput {
-    pub fn input(self, first: &Input, path: PathBuf) -> Input {
-        let mut input = Input::new(path);
-        (input.format, input.layer) = (self.second_from, self.second_layer);
-        (input.crs, input.encoding) = (first.crs.clone(), first.encoding.clone());
-        input
+impl TwoInputs {
+    pub fn inputs(self, first: PathBuf, second: PathBuf) -> [Input; 2] {
+        let first = self.first.input(vec![first]);
+        let mut second = Input::new(second);
+        second.format = self.second_from;
+        second.layer = self.second_layer;
+        second.crs = first.crs.clone();
+        second.encoding = first.encoding.clone();
+        [first, second]
     }
 }

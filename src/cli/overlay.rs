@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use rayfold::{Operation, Overlaid, OverlayOptions, Result, Settings};
 
-use super::options::{LayerOutput, ReadOptions, SecondInput, ShardOption};
+use super::options::{LayerOutput, ShardOption, TwoInputs};
 use super::summary::{Summary, number};
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -46,9 +46,7 @@ pub struct Overlay {
     #[command(flatten)]
     shard: ShardOption,
     #[command(flatten)]
-    read: ReadOptions,
-    #[command(flatten)]
-    second: SecondInput,
+    read: TwoInputs,
 }
 
 impl Overlay {
@@ -61,13 +59,13 @@ impl Overlay {
         };
         let mut options = OverlayOptions::default();
         options.shard = self.shard.shard;
-        (options.dissolve, options.keep) = (self.dissolve, self.keep);
-        (options.format, options.compression) = (self.output.to, self.output.compress.into());
-        let (a, path) = (self.read.input(vec![self.a]), &self.output.output);
-        Ok(summary(
-            rayfold::overlay(operation, &a, &self.second.input(&a, self.b), path, &options, settings)?,
-            Some(path),
-        ))
+        options.dissolve = self.dissolve;
+        options.keep = self.keep;
+        options.format = self.output.format.to;
+        options.compression = self.output.format.compress.into();
+        let [a, b] = self.read.inputs(self.a, self.b);
+        let made = rayfold::overlay(operation, &a, &b, &self.output.output, &options, settings)?;
+        Ok(summary(made, Some(&self.output.output)))
     }
 }
 

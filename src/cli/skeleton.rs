@@ -38,16 +38,21 @@ pub struct Skeleton {
 impl Skeleton {
     pub fn run(self, settings: &Settings) -> Result<Summary> {
         let mut options = SkeletonOptions::default();
-        (options.until, options.outward, options.downward) = (self.until, self.outward, self.downward);
-        (options.mitre_limit, options.queue_memory) = (self.wavefront.mitre_limit, self.wavefront.queue_memory);
-        (options.format, options.compression) = (self.output.to, self.output.compress.into());
+        options.until = self.until;
+        options.outward = self.outward;
+        options.downward = self.downward;
+        options.mitre_limit = self.wavefront.mitre_limit;
+        options.queue_memory = self.wavefront.queue_memory;
+        options.format = self.output.format.to;
+        options.compression = self.output.format.compress.into();
         let made = rayfold::skeleton(&self.read.input(self.inputs), &self.output.output, &options, settings)?;
         let mut summary = Summary::new(&made, &made.report, [&*self.output.output]);
-        let counts = [made.features, made.nodes, made.spokes, made.sheets, made.cells, made.events];
-        ["features", "nodes", "spokes", "sheets", "cells", "events"]
-            .iter()
-            .zip(counts)
-            .for_each(|(label, count)| summary.line(label, count));
+        summary.line("features", made.features);
+        summary.line("nodes", made.nodes);
+        summary.line("spokes", made.spokes);
+        summary.line("sheets", made.sheets);
+        summary.line("cells", made.cells);
+        summary.line("events", made.events);
         Ok(summary)
     }
 }

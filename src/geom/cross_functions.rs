@@ -11,6 +11,14 @@ use super::vector::{Vector, add, cross, dot, scale, sub, unit};
 impl Ray {
     /// The parity rule of 1983: whether the half-line straight up from `point` crosses this ray. A
     /// point is in a polygon if that holds for an odd number of its rays.
+    ///
+    /// ```
+    /// let count = |count: &mut u32, ray: &rayfold::Ray| *count += u32::from(ray.passes_above([1.5, 0.5]));
+    /// let input = rayfold::Input::new("format-spec/golden/rectangle.rays");
+    /// let above = rayfold::fold_rays(&input, &Default::default(), count, |all, more| *all += more)?.value;
+    /// assert_eq!(above % 2, 1);
+    /// # Ok::<(), rayfold::Error>(())
+    /// ```
     pub fn passes_above(&self, point: [f64; 2]) -> bool {
         let runs_east = self.direction[0] > 0.0;
         self.direction[0] != 0.0 && runs_east == (self.position[0] <= point[0]) && runs_east != self.has_on_left(point)
@@ -24,6 +32,17 @@ impl Ray {
 /// The cross function of 1987 for the vertex of a polygon where `arriving` ends and `leaving` starts.
 ///
 /// Its sum over all vertices is 1 for a point inside and 0 for one outside.
+///
+/// ```
+/// let collect = |all: &mut Vec<_>, ray: &rayfold::Ray| all.push(*ray);
+/// let input = rayfold::Input::new("format-spec/golden/rectangle.rays");
+/// let rays = rayfold::fold_rays(&input, &Default::default(), collect, Extend::extend)?.value;
+/// let leaving = |end: &rayfold::Ray| rays.iter().find(|ray| ray.starts && ray.position == end.position).unwrap();
+/// let ends = || rays.iter().filter(|ray| !ray.starts);
+/// let sum = |point| ends().map(|end| rayfold::cross_function_2d(end, leaving(end), point)).sum::<f64>();
+/// assert_eq!([[1.5, 0.5], [2.5, 0.5]].map(sum), [1.0, 0.0]);
+/// # Ok::<(), rayfold::Error>(())
+/// ```
 pub fn cross_function_2d(arriving: &Ray, leaving: &Ray, point: [f64; 2]) -> f64 {
     let ([ax, ay], [bx, by]) = (arriving.direction, leaving.direction);
     let turn = libm::atan2(ax * by - ay * bx, ax * bx + ay * by);
@@ -36,6 +55,17 @@ pub fn cross_function_2d(arriving: &Ray, leaving: &Ray, point: [f64; 2]) -> f64 
 ///
 /// Its sum over all vertices is 1 for a point inside and 0 for one outside. It is `None` if the
 /// wedges do not close around the vertex, if one has no normal, or if `point` is the vertex.
+///
+/// ```
+/// let collect = |all: &mut Vec<_>, wedge: &rayfold::Wedge| all.push(*wedge);
+/// let input = rayfold::Input::new("format-spec/golden/solids.rays");
+/// let mut wedges = rayfold::fold_wedges(&input, &Default::default(), collect, Extend::extend)?.value;
+/// wedges.sort_by_key(|wedge| wedge.position.map(f64::to_bits));
+/// let vertices = wedges.chunk_by(|one, other| one.position == other.position);
+/// let sum: Option<f64> = vertices.map(|vertex| rayfold::cross_function_3d(vertex, [0.3, 0.6, 1.1])).sum();
+/// assert!((sum.unwrap() - 1.0).abs() < 1e-12);
+/// # Ok::<(), rayfold::Error>(())
+/// ```
 pub fn cross_function_3d(wedges: &[Wedge], point: [f64; 3]) -> Option<f64> {
     let towards_vertex = unit(sub(wedges.first()?.position, point))?;
     let is_behind = |wedge: &Wedge| dot(wedge.normal, towards_vertex) > 0.0;

@@ -7,6 +7,12 @@ use std::str::FromStr;
 use crate::error::{Error, Result};
 
 /// A file format. It parses from the names that `--from` and `--to` take, and from extensions.
+///
+/// ```
+/// let format: rayfold::Format = "gpkg".parse()?;
+/// assert_eq!((format, format.to_string().as_str()), (rayfold::Format::GeoPackage, "geopackage"));
+/// # Ok::<(), rayfold::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
@@ -129,5 +135,11 @@ impl FromStr for Format {
 impl fmt::Display for Format {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         NAMES.iter().filter(|(format, _)| format == self).try_for_each(|(_, names)| out.write_str(names[0]))
+    }
+}
+
+impl serde::Serialize for Format {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_str(self)
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 
-use super::job::Task;
+use super::Task;
 
 /// By the extension of a file, those of the files that belong to it.
 const SIDECARS: [(&str, &[&str]); 6] = [
@@ -53,7 +53,8 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 /// All that a task's outputs depend on, as it is now.
 pub fn causes(task: &Task, settings: &rayfold::Settings) -> Value {
-    json!({"version": env!("CARGO_PKG_VERSION"), "arguments": [task.words, settings.skip_bad, settings.flatten], "inputs": stamps(&task.inputs)})
+    let arguments = json!([task.words, settings.skip_bad, settings.flatten]);
+    json!({"version": env!("CARGO_PKG_VERSION"), "arguments": arguments, "inputs": stamps(&task.inputs)})
 }
 
 impl State {
@@ -64,10 +65,9 @@ impl State {
     /// Takes the lock, unless another run has it. Removes the unfinished outputs that the last run left in `folders`.
     pub fn lock<'a>(&mut self, folders: impl Iterator<Item = &'a Path>) -> io::Result<bool> {
         fs::create_dir_all(&self.folder)?;
-        let (mut file, mut last) = (
-            File::options().read(true).write(true).create(true).truncate(false).open(self.folder.join("lock"))?,
-            String::new(),
-        );
+        let mut file =
+            File::options().read(true).write(true).create(true).truncate(false).open(self.folder.join("lock"))?;
+        let mut last = String::new();
         match file.try_lock() {
             Err(TryLockError::WouldBlock) => return Ok(false),
             other => other?,
@@ -77,14 +77,8 @@ impl State {
             entry.file_name().to_string_lossy().starts_with(&format!(".rayfold-{}-", last.trim()))
         };
         for folder in folders.collect::<std::collections::BTreeSet<_>>() {
-            Path::new(".")
-                .join(folder)
-                .read_dir()
-                .into_iter()
-                .flatten()
-                .flatten()
-                .filter(is_left)
-                .try_for_each(|it| fs::remove_file(it.path()))?;
+            let entries = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
+            entries.filter(is_left).try_for_each(|it| fs::remove_file(it.path()))?;
         }
         file.rewind()?;
         writeln!(file, "{:10}", std::process::id())?;
@@ -132,10 +126,8 @@ impl State {
     }
 
     pub fn note_done(&self, step: &str, task: &Task, causes: &Value, summary: &Value) -> io::Result<()> {
-        let (path, record) = (
-            self.record_of(step, task),
-            json!({"causes": causes, "outputs": stamps(&task.outputs), "summary": summary}),
-        );
+        let path = self.record_of(step, task);
+        let record = json!({"causes": causes, "outputs": stamps(&task.outputs), "summary": summary});
         write_whole(&path, record.to_string().as_bytes())?;
         fs::remove_dir_all(path.with_extension("checkpoints"))
     }

@@ -14,6 +14,7 @@ const MARGIN: f64 = 1e-12;
 
 /// What a signature says of the points that have it.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum SignatureLocation {
     /// They are inside every polygon that fits the bands. This is one of them.
     Inside([f64; 2]),

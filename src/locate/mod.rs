@@ -5,6 +5,7 @@
 
 mod answer;
 mod bands;
+mod merging;
 mod meshes;
 mod polygons;
 mod search;
@@ -12,31 +13,27 @@ mod signatures;
 mod table;
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::Int64Type;
-use arrow_array::{Int64Array, RecordBatch};
 use serde_json::json;
 
 use answer::Zones;
 pub use bands::{ApproximatePolygon, SignatureLocation};
+pub(crate) use merging::merged;
 use meshes::{Solids, Terrain};
 use polygons::Polygons;
 use search::Search;
-pub use signatures::{LocatedSignatures, locate_signatures};
+pub use signatures::{LocatedSignatures, SignatureOptions, locate_signatures};
 use table::{Results, Shaper};
 
 use crate::error::{Error, Result};
 use crate::format::Kind;
 use crate::grid::{Cell, ChainLoader, Closure, Loaded, load_triangles, straightened_for_points};
-use crate::io::shards;
 use crate::io::{
     Axes, Format, Input, KeptColumns, PointReader, Source, TableEncoder, Target, check_one_standard_input,
-    check_same_reference,
+    check_same_reference, shards,
 };
 use crate::pipeline::{Context, Report, Settings, Shard, Share};
-use crate::spill::{Pile, SpillVec};
+use crate::spill::Pile;
 
 /// How [`locate`] reads points, and what it gives besides the totals.
 #[derive(Clone, Debug, Default)]
@@ -92,7 +89,10 @@ pub struct Located {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: &Settings) -> Result<Located> {
-    options.check()?;
+    if options.table.is_none() && !options.keep.is_empty() {
+        return Err(Error::usage("--keep copies attributes into a table").remedy("name one with -o"));
+    }
+    check_tolerance(options.tolerance)?;
     check_one_standard_input(&[zones, points])?;
     let context = Context::new(settings, options.table.as_deref())?;
     [zones, points].iter().for_each(|input| input.protect(&context));
@@ -105,32 +105,6 @@ pub fn locate(zones: &Input, points: &Input, options: &LocateOptions, settings: 
     context
         .commit_part(job, json!({"points": found.points, "matches": found.matches, "unmatched": found.unmatched}))
         .map(|()| found)
-}
-
-pub(crate) fn merged(context: &Context, table: Option<(Target, TableEncoder)>) -> Result<Located> {
-    let (parts, mut counts) = (context.parts().len(), SpillVec::<i64>::new(context, context.share(Share::Operation)));
-    let column = |rows: &RecordBatch, at: usize| rows.column(at).as_primitive::<Int64Type>().values().clone();
-    if shards::fact_of_parts(context, "count")? {
-        let mut add = |rows: RecordBatch| {
-            column(&rows, 0).iter().zip(&column(&rows, 1)).try_for_each(|(&zone, count)| {
-                counts.pad_to(zone as u64 + 1)?;
-                counts.set(zone as u64, counts.get(zone as u64)? + count)
-            })
-        };
-        (0..parts).try_for_each(|part| shards::rows_of_part(context, part, &mut add))?;
-        shards::merge_rows(context, table.as_ref(), 1, |rows| {
-            let mut columns = rows.columns().to_vec();
-            columns[1] = Arc::new(Int64Array::from(
-                column(&rows, 0).iter().map(|&zone| counts.get(zone as u64)).collect::<Result<Vec<_>>>()?,
-            ));
-            Ok(RecordBatch::try_new(rows.schema(), columns)?)
-        })?;
-    } else {
-        shards::merge_rows(context, table.as_ref(), parts, Ok)?;
-    }
-    let [points, matches, unmatched] =
-        ["points", "matches", "unmatched"].map(|name| shards::count_of_parts(context, name));
-    Ok(Located { points, matches, unmatched, report: context.report() })
 }
 
 fn search(context: Context, zones: &Input, points: &Input, options: &LocateOptions) -> Result<Located> {
@@ -189,16 +163,11 @@ fn warn_about(context: &Context, closure: &Closure) {
     }
 }
 
-impl LocateOptions {
-    fn check(&self) -> Result<()> {
-        if self.table.is_none() && !self.keep.is_empty() {
-            return Err(Error::usage("--keep copies attributes into a table").remedy("name one with -o"));
-        }
-        if !(0.0..=1e90).contains(&self.tolerance) {
-            return Err(Error::usage("--tolerance must be a finite distance, 0 or more"));
-        }
-        Ok(())
+fn check_tolerance(tolerance: f64) -> Result<()> {
+    if !(0.0..=1e90).contains(&tolerance) {
+        return Err(Error::usage("--tolerance must be a finite distance, 0 or more"));
     }
+    Ok(())
 }
 
 struct Job<'a> {
@@ -217,7 +186,7 @@ impl Job<'_> {
         if self.queries.settled {
             check_same_reference(self.inputs, [&loaded.layer, &self.queries.layer])?;
         }
-        if options.tolerance > 0.0 && loaded.layer.crs.as_ref().is_some_and(|crs| crs.is_geographic() == Some(true)) {
+        if options.tolerance > 0.0 && loaded.layer.geographic_crs().is_some() {
             context.warn("the CRS is geographic, so --tolerance is in degrees, not metres");
         }
         self.shaper.lay_out(self.table.as_ref().map(|(_, encoder)| *encoder), options.count, Z::HAS_HEIGHTS);

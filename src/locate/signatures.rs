@@ -1,21 +1,33 @@
 //! Locating a file of signatures in one approximate polygon.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, StringArray};
 use arrow_schema::Schema;
 
-use super::LocateOptions;
 use super::bands::{ApproximatePolygon, SignatureLocation};
+use super::check_tolerance;
 use crate::error::{Error, Result};
 use crate::format::attributes::{ColumnType, field};
 use crate::format::{Geometry, Kind, limit};
-use crate::io::{Flatten, Input, TableWriter, Target, check_one_standard_input};
+use crate::io::{Flatten, Format, Input, TableWriter, Target, check_one_standard_input};
 use crate::pipeline::{self, Context, Report, Settings, Submit};
 
 const NAMES: [&str; 3] = ["inside", "outside", "impossible"];
 const BATCH_BYTES: usize = 64 << 10;
+
+/// How wide the bands of [`locate_signatures`] are, and what it gives besides the totals.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SignatureOptions {
+    /// How far each edge may be from where it is written. 0 by default.
+    pub tolerance: f64,
+    /// A file for a row for each signature: `.csv`, `.parquet` or `.jsonl`.
+    pub table: Option<PathBuf>,
+    /// The table's format, where its name does not tell it.
+    pub table_format: Option<Format>,
+}
 
 /// The result of [`locate_signatures`].
 #[derive(Clone, Debug, serde::Serialize)]
@@ -53,15 +65,14 @@ fn only_ring(context: &Context, input: &Input) -> Result<Vec<[f64; 2]>> {
 }
 
 /// Says of each line of a file whether the points with that signature are in a polygon whose edges are known to
-/// within the `tolerance` of the options. Of the other options, only those of the table apply. See
-/// [`ApproximatePolygon`].
+/// within a tolerance. See [`ApproximatePolygon`].
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
 /// # let [lot, signatures] = ["lot.wkt", "signatures.txt"].map(|name| folder.path().join(name));
 /// # std::fs::write(&lot, "POLYGON ((0 0, 4 0, 0 4, 0 0))")?;
 /// # std::fs::write(&signatures, "LLL\nRLL\nRRR\n")?;
-/// let mut options = rayfold::LocateOptions::default();
+/// let mut options = rayfold::SignatureOptions::default();
 /// options.tolerance = 0.05;
 /// let found = rayfold::locate_signatures(&rayfold::Input::new(lot), signatures, &options, &Default::default())?;
 /// assert_eq!((found.inside, found.outside, found.impossible), (1, 1, 1));
@@ -70,11 +81,11 @@ fn only_ring(context: &Context, input: &Input) -> Result<Vec<[f64; 2]>> {
 pub fn locate_signatures(
     polygon: &Input,
     signatures: impl AsRef<Path>,
-    options: &LocateOptions,
+    options: &SignatureOptions,
     settings: &Settings,
 ) -> Result<LocatedSignatures> {
     let (lines, context) = (Input::new(signatures.as_ref()), Context::new(settings, options.table.as_deref())?);
-    options.check()?;
+    check_tolerance(options.tolerance)?;
     check_one_standard_input(&[polygon, &lines])?;
     [polygon, &lines].iter().for_each(|input| input.protect(&context));
     let table =

@@ -64,7 +64,7 @@ pub(super) fn write(source: Source, only_loops: bool, target: &Target, compressi
         Ok(position)
     });
     let features = target.write(source, compression)?;
-    Ok(Meshed { features: Some(features), loops: Some(loops.load(Relaxed)), ..Meshed::default() })
+    Ok(Meshed { features: Some(features), loops: Some(loops.load(Relaxed)), ..Meshed::empty() })
 }
 
 /// Walks the edges, forwards where it can, and passes on a loop whenever the walk meets itself. Where the mesh

@@ -55,7 +55,7 @@ impl Default for MeshOptions {
 }
 
 /// The result of [`mesh`].
-#[derive(Clone, Debug, Default, serde::Serialize)]
+#[derive(Clone, Debug, serde::Serialize)]
 #[non_exhaustive]
 pub struct Meshed {
     /// Of a table.
@@ -73,6 +73,12 @@ pub struct Meshed {
     /// What was changed, guessed or lost.
     #[serde(flatten)]
     pub report: Report,
+}
+
+impl Meshed {
+    fn empty() -> Self {
+        Self { rows: None, features: None, faces: None, loops: None, report: Report::default() }
+    }
 }
 
 /// Writes the boundary of a mesh, a table about it, or a finer mesh. [`Topology`](crate::Topology) says how
@@ -119,7 +125,7 @@ pub fn mesh(
             let table = Target::for_table(&context, output, options.format)?;
             Ok(Meshed {
                 rows: Some(tables::write(task, open(false)?, &table, options.sharp_angle)?),
-                ..Meshed::default()
+                ..Meshed::empty()
             })
         }
     });

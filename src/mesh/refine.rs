@@ -33,7 +33,7 @@ pub(super) fn write(source: Source, times: u32, target: &Target, compression: Co
         })
     };
     let features = target.write(source.map(1, |block, emit| emit(block.expanded())).reshaped(refine)?, compression)?;
-    Ok(Meshed { features: Some(features), faces: Some(faces.load(Relaxed)), ..Meshed::default() })
+    Ok(Meshed { features: Some(features), faces: Some(faces.load(Relaxed)), ..Meshed::empty() })
 }
 
 /// The same from either end, so neighbours stay joined.

@@ -1,5 +1,7 @@
 //! Half-edges in flat arrays, and the nine questions of adjacency.
 
+use std::fmt;
+
 use super::stars::{self, Star};
 use super::{Corners, Digest, Numbering, Order};
 use crate::error::{Error, Result};
@@ -14,7 +16,8 @@ use crate::spill::{Paged, Room, Scatter, paging};
 /// All three are numbered from 0: faces as in the input, vertices as in its list or else by their first use,
 /// and edges by their two vertices. Within a feature, points with equal coordinates are one vertex. Each
 /// answer takes time in proportion to its length, but for sorting it, also at borders and where the mesh is no
-/// manifold. What does not fit the budget is paged from scratch files.
+/// manifold. What does not fit the budget is paged from scratch files, so it can be sent to another thread but not
+/// shared. Asking about a number that it does not have is an error of the kind [`Usage`](crate::ErrorKind::Usage).
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -35,6 +38,16 @@ pub struct Topology {
     /// The corners of all vertices, and where those of each end.
     stars: Paged<u32>,
     star_ends: Paged<u32>,
+}
+
+impl fmt::Debug for Topology {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Topology")
+            .field("vertices", &self.vertex_count())
+            .field("edges", &self.edge_count())
+            .field("faces", &self.face_count())
+            .finish_non_exhaustive()
+    }
 }
 
 #[derive(Default)]

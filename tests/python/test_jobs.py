@@ -82,6 +82,13 @@ def test_a_mistake_is_named_before_anything_runs(rayfold, job, old, new, words):
     assert done.returncode == 2 and words in done.stderr and not (job / "work").exists()
 
 
+@pytest.mark.parametrize("name", ["job.toml", "tiles/1.wkt", "tiles/../job.toml", "out/areas.csv"])
+def test_the_report_replaces_no_file_of_the_job(rayfold, job, name):
+    done = rayfold.run("run", "job/job.toml", "--report", f"job/{name}")
+    assert done.returncode == 2 and "give --report its own name" in done.stderr and not (job / "work").exists()
+    assert ((job / "job.toml").read_text(), (job / "tiles/1.wkt").read_text()) == (JOB, square(1))
+
+
 def test_a_bad_tile_fails_its_step_after_the_others_have_run(rayfold, job):
     (job / "tiles/1.wkt").write_text("POLYGON ((0 0, 1")
     done = rayfold.run("run", "job/job.toml", "--json")
