@@ -89,8 +89,8 @@ fn in_order(paths: &[impl AsRef<Path>]) -> Result<Vec<PartFile>> {
 /// ```
 pub fn merge(parts: &[impl AsRef<Path>], options: &MergeOptions, settings: &Settings) -> Result<Merged> {
     let (parts, output) = (in_order(parts)?, options.output.as_deref());
-    let (job, skipped) =
-        (parts[0].facts["job"].clone(), parts.iter().filter_map(|part| part.facts["skipped"].as_u64()).max());
+    let job = parts[0].facts["job"].clone();
+    let skipped = parts.iter().filter_map(|part| part.facts["skipped"].as_u64()).max();
     let context =
         Context::new(&Settings { flatten: settings.flatten.or(job["flatten"].as_f64()), ..settings.clone() }, output)?;
     for part in &parts {

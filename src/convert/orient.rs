@@ -87,8 +87,8 @@ fn choose(mesh: &Topology, room: &Room) -> Result<Paged<u8>> {
                     patch.solid = NONE;
                     continue;
                 };
-                let (beside, wanted) =
-                    (corners.face(other), own ^ u32::from(corners.vertex(other) == corners.vertex(half)));
+                let beside = corners.face(other);
+                let wanted = own ^ u32::from(corners.vertex(other) == corners.vertex(half));
                 if members.get(beside) == NONE {
                     members.set(beside, wanted);
                     waiting.push(beside as u32);

@@ -13,8 +13,8 @@ const NO_FLAG: u64 = 2;
 pub(super) fn shuffle(source: Source, seed: u64) -> Result<Source> {
     match source.layer.kind {
         Kind::Polygons if source.layer.may_curve => shuffle_records::<11, 13>(source, seed, |all, starts, features| {
-            let (numbers, curves) =
-                (std::array::from_fn(|at| all[at].clone()), std::array::from_fn(|at| all[6 + at].clone()));
+            let numbers = std::array::from_fn(|at| all[at].clone());
+            let curves = std::array::from_fn(|at| all[6 + at].clone());
             Geometry::Rays(RayBlock { numbers, curves: Some(curves.into()), starts, features })
         }),
         Kind::Polygons => shuffle_records::<6, 8>(source, seed, |numbers, starts, features| {
@@ -52,8 +52,9 @@ fn shuffle_records<const NUMBERS: usize, const WORDS: usize>(
         };
         (block.features.len() as u64, features.iter().enumerate().map(record).collect::<Vec<_>>())
     };
-    let (mut sorter, mut count, mut finished) =
-        (Sorter::new(&context, context.share(Share::Operation)), scramble(seed), 0);
+    let mut sorter = Sorter::new(&context, context.share(Share::Operation));
+    let mut count = scramble(seed);
+    let mut finished = 0;
     let rows = BlockSpool::fill_and_watch(source, take_records, |(features, records)| {
         for mut record in records {
             count = count.wrapping_add(1);

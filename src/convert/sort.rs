@@ -69,8 +69,8 @@ fn record(ring: Option<&RingView<'_>>, flags: u8) -> Vec<u8> {
 
 fn copy(record: &[f64], builder: &mut PolygonBuilder) -> Result<()> {
     let [_, flags, part, points @ (1.0..), heights, ref columns @ ..] = *record else { return Ok(()) };
-    let ((x, rest), part) =
-        (columns.split_at(points as usize), Part { continued: part % 2.0 == 1.0, continues: part > 1.0 });
+    let (x, rest) = columns.split_at(points as usize);
+    let part = Part { continued: part % 2.0 == 1.0, continues: part > 1.0 };
     let (y, rest) = rest.split_at(x.len());
     let (z, bends) = rest.split_at(heights as usize);
     builder.copy(&RingView { x, y, z, bends, flags: flags as u8, part, anchor: [0.0; 2] })
@@ -79,10 +79,8 @@ fn copy(record: &[f64], builder: &mut PolygonBuilder) -> Result<()> {
 /// A feature in parts has the place of its first.
 fn sort_features(source: Source, all: Bounds) -> Result<Source> {
     let context = source.context.clone();
-    let (mut store, mut sorter) = (
-        AttributeStore::new(&context, &source.layer.schema),
-        Sorter::new(&context, context.share(Share::Operation) / 2),
-    );
+    let mut store = AttributeStore::new(&context, &source.layer.schema);
+    let mut sorter = Sorter::new(&context, context.share(Share::Operation) / 2);
     let (chooser, mut key, mut numbers) = (store.chooser(), Vec::new(), 0..);
     let layer = source.run(
         4,

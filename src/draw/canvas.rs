@@ -100,8 +100,8 @@ impl Canvas {
             let mut winding = 0.0;
             for column in min[0] as usize..=max[0] as usize + 1 {
                 winding += std::mem::take(&mut self.steps[row * (self.size[0] + 1) + column]);
-                let (pixel, cover) =
-                    (&mut self.pixels[row * self.size[0] + column], (winding.abs() * 255.0).round() as u8);
+                let pixel = &mut self.pixels[row * self.size[0] + column];
+                let cover = (winding.abs() * 255.0).round() as u8;
                 if cover > 0 && (cover > 127 || pixel.cover == 0) {
                     pixel.value = value;
                 }
@@ -114,10 +114,8 @@ impl Canvas {
         let [left, top] = [x - 0.5, y - 0.5];
         for (column, row) in [(0, 0), (1, 0), (0, 1), (1, 1)] {
             let share = (1.0 - f64::from(column) - left.fract()).abs() * (1.0 - f64::from(row) - top.fract()).abs();
-            let (at, more) = (
-                (top as usize + row as usize) * self.size[0] + left as usize + column as usize,
-                (255.0 * amount * share).round() as u8,
-            );
+            let at = (top as usize + row as usize) * self.size[0] + left as usize + column as usize;
+            let more = (255.0 * amount * share).round() as u8;
             if let Some(pixel) =
                 self.pixels.get_mut(at).filter(|pixel| more > 0 && (pixel.ink == ink || more > pixel.inked / 8))
             {

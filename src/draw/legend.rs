@@ -84,8 +84,9 @@ impl<'a> Scale<'a> {
             let values = painter.canvas.pixels.iter().map(|pixel| f64::from(of(pixel))).filter(|it| it.is_finite());
             values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
         };
-        let (meaning, heights, [deepest, highest]) =
-            (painter.meaning.as_ref(), range_of(|it| it.height), range_of(|it| it.value));
+        let meaning = painter.meaning.as_ref();
+        let heights = range_of(|it| it.height);
+        let [deepest, highest] = range_of(|it| it.value);
         let (title, range) = match meaning {
             Some(Meaning::Height) => ("height", heights),
             Some(Meaning::Change) => ("fill (+) and cut (-)", [-1.0, 1.0].map(|sign| sign * highest.max(-deepest))),

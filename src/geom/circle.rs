@@ -22,8 +22,8 @@ pub(crate) struct Track {
 impl Track {
     pub fn of_arc(arc: &Curve) -> Self {
         let (half_length, ends) = (norm(arc.along), [arc.points[0], arc.points[2]]);
-        let (tangent, curvature) =
-            (arc.along.map(|part| part / half_length), (arc.half_angle / half_length).copysign(arc.turn()));
+        let tangent = arc.along.map(|part| part / half_length);
+        let curvature = (arc.half_angle / half_length).copysign(arc.turn());
         Self { ends, to_middle: arc.way_to(0.0), tangent, curvature, half_length }
     }
 
@@ -67,8 +67,8 @@ impl Track {
 
     /// The way from an arc's start to where it has turned by `angle` from its middle.
     fn way_to(&self, angle: f64) -> Point {
-        let ([x, y], [tx, ty]) =
-            ([libm::sin(angle), 2.0 * libm::sin(angle / 2.0).powi(2)].map(|it| it / self.curvature), self.tangent);
+        let [x, y] = [libm::sin(angle), 2.0 * libm::sin(angle / 2.0).powi(2)].map(|it| it / self.curvature);
+        let [tx, ty] = self.tangent;
         [self.to_middle[0] + x * tx - y * ty, self.to_middle[1] + x * ty + y * tx]
     }
 

@@ -104,8 +104,9 @@ impl Ellipsoid {
     /// The length of a short edge, and the mean of the zone's area along it less `base`.
     #[inline]
     fn short_edge(&self, from: Parallel, to: Parallel, [east, north]: [f64; 2], base: f64) -> (f64, f64) {
-        let (sine, cosine, normal) =
-            ((from.sine + to.sine) / 2.0, (from.cosine + to.cosine) / 2.0, (from.normal + to.normal) / 2.0);
+        let sine = (from.sine + to.sine) / 2.0;
+        let cosine = (from.cosine + to.cosine) / 2.0;
+        let normal = (from.normal + to.normal) / 2.0;
         let stretch = (normal / self.axis) * (normal / self.axis);
         let (meridian, radius) = (normal * stretch * (1.0 - self.e2), normal * cosine);
 

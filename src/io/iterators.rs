@@ -64,8 +64,8 @@ where
 {
     let reading = Reading::of_program(context);
     Source::new(context, Layer::new(Kind::Polygons), true, move |feed, layer| {
-        let (mut builder, emit) =
-            (PolygonBuilder::new(&reading, layer.kind, &layer.schema, 0), &mut |block| feed.block(block));
+        let mut builder = PolygonBuilder::new(&reading, layer.kind, &layer.schema, 0);
+        let emit = &mut |block| feed.block(block);
         for feature in features {
             builder.record(Place::Unsaid, emit, |builder| {
                 for (number, polygon) in feature.into_iter().enumerate() {

@@ -77,8 +77,8 @@ impl Band {
     /// What is on one side of all its lines, if it has this share of its width.
     fn beyond(&self, is_left: bool, share: f64) -> [HalfPlane; 3] {
         let ([x, y], sin, sign) = (self.direction(), share * self.play(), if is_left { 1.0 } else { -1.0 });
-        let (centre, cos) =
-            ([0, 1].map(|axis| self.ends[0][axis].midpoint(self.ends[1][axis])), (1.0 - sin * sin).sqrt());
+        let centre = [0, 1].map(|axis| self.ends[0][axis].midpoint(self.ends[1][axis]));
+        let cos = (1.0 - sin * sin).sqrt();
         [(1.0, 0.0, share * self.width), (cos, sin, 0.0), (cos, -sin, 0.0)].map(|(across, along, away)| {
             let normal = [along * x - sign * across * y, along * y + sign * across * x];
             HalfPlane { normal, offset: dot(normal, centre) + away }
@@ -176,8 +176,8 @@ impl ApproximatePolygon {
             self.bands.iter().zip(is_left).map(|(band, is_left)| band.beyond(!is_left, share)).collect();
         let (margin, mut spans) = (MARGIN * self.size, Vec::new());
         regions.iter().flat_map(|region| &region[..if share == 0.0 { 1 } else { 3 }]).find_map(|line| {
-            let (start, way) =
-                (line.normal.map(|part| part * (line.offset - 2.0 * margin)), [-line.normal[1], line.normal[0]]);
+            let start = line.normal.map(|part| part * (line.offset - 2.0 * margin));
+            let way = [-line.normal[1], line.normal[0]];
             let (mut low, mut high) = (-1e3 * self.size, 1e3 * self.size);
             spans.clear();
             for region in &regions {

@@ -108,8 +108,8 @@ impl<Z: Zones> Search<'_, Z> {
     }
 
     fn in_order(&self, tree: &Tree<'_, Z::Item>, points: Source, results: &mut Results) -> Result<Layer> {
-        let (chooser, rows) =
-            (self.shaper.store_for_points(self.context).chooser(), self.shaper.zones.rows_at_a_time());
+        let chooser = self.shaper.store_for_points(self.context).chooser();
+        let rows = self.shaper.zones.rows_at_a_time();
         let work = |block: Block| {
             let (queries, kept) = (self.queries(&block)?.into_iter(), chooser.columns(&block));
             let mut waiting = Waiting { queries, answers: Vec::with_capacity(rows), first: block.first_feature, kept };

@@ -53,8 +53,8 @@ fn faces(source: Source, put: &mut PutRow<'_>) -> Result<()> {
                 let aspect = libm::atan2(x * z.signum() + 0.0, y * z.signum()).to_degrees();
                 let aspect =
                     if x == 0.0 && y == 0.0 { NULL } else { (aspect + if aspect < 0.0 { 360.0 } else { 0.0 }) % 360.0 };
-                let (slope, convex) =
-                    (libm::atan2(libm::hypot(x, y), z.abs()).to_degrees(), is_convex(&corners).into());
+                let slope = libm::atan2(libm::hypot(x, y), z.abs()).to_degrees();
+                let convex = is_convex(&corners).into();
                 rows.push([
                     0.0,
                     number as f64,
@@ -105,10 +105,10 @@ fn edges(mesh: &Topology, sharp_angle: f64, put: &mut PutRow<'_>) -> Result<()> 
                 [corners.face(half), previous, next].map(|number| number as f64)
             })
         };
-        let ([left_face, left_previous, left_next], [right_face, right_previous, right_next]) =
-            (side(Some(left)), side(right));
-        let (feature, size) =
-            (corners.feature_of_vertex(start as u32), length(sub(corners.points.get(start), corners.points.get(end))));
+        let [left_face, left_previous, left_next] = side(Some(left));
+        let [right_face, right_previous, right_next] = side(right);
+        let feature = corners.feature_of_vertex(start as u32);
+        let size = length(sub(corners.points.get(start), corners.points.get(end)));
         let [edge, start, end, count] = [edge, start, end, count].map(|number| number as f64);
         let numbers = [
             edge,
@@ -134,8 +134,8 @@ fn vertices(mesh: &Topology, put: &mut PutRow<'_>) -> Result<()> {
         let (point @ [x, y, z], mut angles, mut weighted) = (corners.points.get(vertex), 0.0, [0.0; 3]);
         for corner in mesh.corners_at(vertex) {
             let towards = |other: usize| sub(corners.point(corners.vertex(other)), point);
-            let (next, normal) =
-                (towards(corners.next(corner)), normal_at(mesh, corner, &mut points).unwrap_or_default());
+            let next = towards(corners.next(corner));
+            let normal = normal_at(mesh, corner, &mut points).unwrap_or_default();
             // Of corners that repeat a point, the last has the whole angle.
             let before = std::iter::successors(Some(corner), |&at| Some(corners.previous(at))).take(points.len());
             let previous = before.map(towards).find(|way| *way != [0.0; 3]).unwrap_or_default();
@@ -145,8 +145,8 @@ fn vertices(mesh: &Topology, put: &mut PutRow<'_>) -> Result<()> {
         }
         let edges = mesh.vertex_edges(vertex)?;
         let is_border = edges.iter().any(|&edge| mesh.halves(edge).nth(1).is_none());
-        let ([nx, ny, nz], deficit) =
-            (unit(weighted).unwrap_or([NULL; 3]), (if is_border { PI } else { TAU } - angles).to_degrees());
+        let [nx, ny, nz] = unit(weighted).unwrap_or([NULL; 3]);
+        let deficit = (if is_border { PI } else { TAU } - angles).to_degrees();
         let feature = corners.feature_of_vertex(vertex as u32);
         put(&[vertex as f64, feature as f64, edges.len() as f64, x, y, z, nx, ny, nz, deficit, is_border.into()])?;
     }

@@ -112,7 +112,8 @@ pub fn skeleton(
     let name = input.name();
     let features = target.write(source.explained(move |error| error.in_file(&name)), options.compression)?;
     let totals = totals.take();
-    let ([nodes, spokes, sheets, cells], events, queue_spilled_bytes) =
-        (totals.parts, totals.events, totals.queue_spilled_bytes);
+    let [nodes, spokes, sheets, cells] = totals.parts;
+    let events = totals.events;
+    let queue_spilled_bytes = totals.queue_spilled_bytes;
     Ok(Skeletonized { features, nodes, spokes, sheets, cells, events, queue_spilled_bytes, report: context.report() })
 }

@@ -81,10 +81,8 @@ pub fn offset(
     let _part = context.begin_shard(options.shard, Some(output.as_ref()))?;
     let job = shards::job_of(&context, "offset", json!({"distances": distances, "trace": options.trace}), &[input])?;
     let format = options.shard.map_or(options.format, |_| Some(Format::Rays));
-    let (target, source) = (
-        Target::for_layer(&context, output.as_ref(), format, options.compression)?,
-        input.open_chained(&context, true)?.flattened(Flatten::All)?,
-    );
+    let target = Target::for_layer(&context, output.as_ref(), format, options.compression)?;
+    let source = input.open_chained(&context, true)?.flattened(Flatten::All)?;
     let Some(shard) = options.shard else { return write_offsets(source, input.name(), distances, &target, options) };
     if source.layer.kind != Kind::Mesh {
         return Err(Error::usage("only the offset of a terrain can be sharded").in_file(input.name()));
@@ -111,10 +109,8 @@ pub fn offset(
 }
 
 pub(crate) fn merged(context: &Context, target: &Target, compression: Compression) -> Result<Offset> {
-    let (source, distances) = (
-        Source::of_parts(context, Layer::of_parts(context)?, key::BLOCKS..key::BLOCKS + 1),
-        shards::fact_of_parts::<Vec<_>>(context, "distances")?,
-    );
+    let source = Source::of_parts(context, Layer::of_parts(context)?, key::BLOCKS..key::BLOCKS + 1);
+    let distances = shards::fact_of_parts::<Vec<_>>(context, "distances")?;
     let options =
         OffsetOptions { trace: shards::fact_of_parts(context, "trace")?, compression, ..OffsetOptions::default() };
     write_offsets(source, shards::fact_of_parts(context, "name")?, &distances, target, &options)
@@ -128,8 +124,8 @@ fn write_offsets(
     options: &OffsetOptions,
 ) -> Result<Offset> {
     let context = source.context.clone();
-    let (is_stored, kind) =
-        (source.layer.kind == Kind::Skeleton, source.layer.skeleton_of.unwrap_or(source.layer.kind));
+    let is_stored = source.layer.kind == Kind::Skeleton;
+    let kind = source.layer.skeleton_of.unwrap_or(source.layer.kind);
     target.check_chained(kind)?;
     if options.trace && target.format != Format::Obj {
         return Err(target.refusal("--trace is for a terrain that is written as OBJ", "write .obj"));

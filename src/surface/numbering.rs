@@ -75,8 +75,8 @@ impl Digest {
     /// Also shows `look` each face, with its feature. If `is_one`, all features count as feature 0.
     pub fn of(block: &Block, is_one: bool, mut look: impl FnMut(u64, &[Vector], Shape) -> Result<()>) -> Result<Self> {
         let Geometry::Faces(faces) = &block.geometry else { return Ok(Self::default()) };
-        let (first_feature, is_shared) =
-            (if is_one { 0 } else { block.first_feature }, is_one || block.features.len() == 1);
+        let first_feature = if is_one { 0 } else { block.first_feature };
+        let is_shared = is_one || block.features.len() == 1;
         let vertex = |feature: usize, at: u32| Vertex {
             point: faces.point(at),
             feature: (first_feature + feature as u64) as u32,

@@ -117,13 +117,13 @@ impl Grid {
         let mut tile = Tile { last: [right, top], heights: Vec::with_capacity(((right + 3) * (top + 3)) as usize) };
         tile.heights.extend(cells.map(|cell| if is_on_grid(cell) { f64::NAN } else { 0.0 }));
         for window in windows {
-            let ([width, rows], [x, y]) =
-                (window.size.map(i64::from), [0, 1].map(|axis| i64::from(window.corner[axis]) - corner[axis]));
+            let [width, rows] = window.size.map(i64::from);
+            let [x, y] = [0, 1].map(|axis| i64::from(window.corner[axis]) - corner[axis]);
             let columns = x.max(-1)..(x + width).min(i64::from(right) + 2);
             self.heights.read_over(window.start..window.start + (width * rows) as u64, &mut heights)?;
             for row in (y.max(-1)..(y + rows).min(i64::from(top) + 2)).filter(|_| !columns.is_empty()) {
-                let (from, to) =
-                    (((row - y) * width + columns.start - x) as usize, tile.index([columns.start as i32, row as i32]));
+                let from = ((row - y) * width + columns.start - x) as usize;
+                let to = tile.index([columns.start as i32, row as i32]);
                 tile.heights[to..][..columns.clone().count()]
                     .copy_from_slice(&heights[from..][..columns.clone().count()]);
             }

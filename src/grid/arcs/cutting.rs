@@ -269,8 +269,9 @@ impl Cutter {
     /// Cuts an arc so that its chords say of a point what it does. Returns whether that must be looked at again.
     fn resolve(&mut self, Doubt { point, side, is_query }: Doubt) -> Result<bool> {
         let Some(arc) = self.sides.get(side as usize).arc() else { return Ok(false) };
-        let (cuts, track, reach) =
-            (self.cuts_of(side), Track::of_arc(&arc), if is_query == 1 { self.reach } else { 0.0 });
+        let cuts = self.cuts_of(side);
+        let track = Track::of_arc(&arc);
+        let reach = if is_query == 1 { self.reach } else { 0.0 };
         let ((s, left), inward) = (track.foot(point), track.curvature.signum());
         let own = self.cuts.partition_point(|[other, place, ..]| [other, place] < [side.into(), ordered(s)]);
         let (_, [from, to]) = self.piece(&cuts, own, &track);

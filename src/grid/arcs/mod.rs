@@ -47,8 +47,8 @@ impl Layers {
             layer.for_each(|block| {
                 let Geometry::Rings(rings) = &block.geometry else { return Ok(()) };
                 (0..block.features.len()).zip(block.first_feature..).try_for_each(|(feature, position)| {
-                    let (sides, group) =
-                        (rings.rings(feature).flat_map(RingView::sides), position * u64::from(self.is_apart));
+                    let sides = rings.rings(feature).flat_map(RingView::sides);
+                    let group = position * u64::from(self.is_apart);
                     sides.zip(&mut numbers).try_for_each(|(side, number)| each([number, group], &side))
                 })
             })?;

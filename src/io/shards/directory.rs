@@ -51,8 +51,9 @@ impl Source {
         let Some(shard) = self.context.shard() else { return Ok((self, None)) };
         let source = self.listed()?;
         let weight = |run: &[Listed]| run.iter().map(|it| 1 + it.census.records + 16 * it.census.features).sum::<u64>();
-        let (total, mut before, mut own) =
-            (source.directory.as_ref().map_or(0, |it| weight(&it.blocks)), 0, Vec::new());
+        let total = source.directory.as_ref().map_or(0, |it| weight(&it.blocks));
+        let mut before = 0;
+        let mut own = Vec::new();
         let source = source.keeping(whole, |run| {
             let is_own = shard.has(before + weight(run) / 2, total);
             before += weight(run);

@@ -43,8 +43,8 @@ impl Triangulation {
     fn wanted_centre(&self, number: u32) -> Option<(Point, f64)> {
         let [a, b, c] =
             Some(self.triangles.get(number as usize)).filter(|own| own.label == 0)?.vertices.map(|it| self.plan(it));
-        let ([ab, bc, ca], area) =
-            ([(a, b), (b, c), (c, a)].map(|(from, to)| squared_distance(from, to)), 2.0 * turn(a, b, c));
+        let [ab, bc, ca] = [(a, b), (b, c), (c, a)].map(|(from, to)| squared_distance(from, to));
+        let area = 2.0 * turn(a, b, c);
         let offset =
             [((c[1] - a[1]) * ab - (b[1] - a[1]) * ca) / area, ((b[0] - a[0]) * ca - (c[0] - a[0]) * ab) / area];
         let squared = squared_distance(offset, [0.0; 2]);

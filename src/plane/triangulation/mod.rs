@@ -145,8 +145,8 @@ impl Triangulation {
         // A walk that tries the sides in a fixed order could go round in circles.
         for step in 0_u32.. {
             let own = self.triangles.get(self.recent as usize);
-            let (corners, first) =
-                (own.vertices.map(|vertex| self.plan(vertex)), (step.wrapping_mul(0x9e37_79b9) >> 20) as usize);
+            let corners = own.vertices.map(|vertex| self.plan(vertex));
+            let first = (step.wrapping_mul(0x9e37_79b9) >> 20) as usize;
             let mut sides = (first..first + 3).map(|at| at % 3);
             let Some(side) = sides.find(|&at| turn(corners[at], corners[(at + 1) % 3], point) < 0.0) else { break };
             if own.twins[side] == NONE || (stops && own.weights[side] != 0) {
@@ -192,10 +192,8 @@ impl Triangulation {
             self.lift(3 * number + at as u32);
             sides[at].1 = 0;
         }
-        let (label, numbers) = (
-            self.triangles.get(number as usize).label,
-            [number, self.triangles.len() as u32, self.triangles.len() as u32 + 1],
-        );
+        let label = self.triangles.get(number as usize).label;
+        let numbers = [number, self.triangles.len() as u32, self.triangles.len() as u32 + 1];
         for at in 0..3 {
             let inner = [(3 * numbers[(at + 1) % 3] + 2, 0), (3 * numbers[(at + 2) % 3] + 1, 0)];
             self.put(numbers[at], [corners[at], corners[(at + 1) % 3], vertex], [sides[at], inner[0], inner[1]], label);

@@ -121,10 +121,8 @@ impl Front {
     pub fn schedule(&mut self, number: u32) -> Result<()> {
         self.triangles.at(number as usize).version += 1;
         let own = self.triangles.get(number as usize);
-        let (corners, edges) = (
-            own.vertices.map(|vertex| self.vertices.get(vertex as usize)),
-            own.twins.iter().filter(|&&twin| twin >= EDGE).count(),
-        );
+        let corners = own.vertices.map(|vertex| self.vertices.get(vertex as usize));
+        let edges = own.twins.iter().filter(|&&twin| twin >= EDGE).count();
         let mut add = |time: Option<_>, kind: u32| {
             time.map_or(Ok(()), |time| self.agenda.add(time, [number, own.version, kind, 0, 0, 0]))
         };
@@ -183,8 +181,8 @@ impl Front {
     fn end(&mut self, half: u32, ending: &[Vertex]) -> u32 {
         let (Cause::Meeting(lines), time) = (self.motion.now.1, self.motion.now.0.value) else { tie() };
         let speed = |vertex: &&Vertex| vertex.velocity().iter().map(|part| part.abs()).sum::<f64>().to_bits();
-        let ([x, y], node) =
-            (ending.iter().min_by_key(speed).map_or([0.0; 2], |it| it.position(time)), self.nodes.len() as u32);
+        let [x, y] = ending.iter().min_by_key(speed).map_or([0.0; 2], |it| it.position(time));
+        let node = self.nodes.len() as u32;
         self.nodes.push(Node { point: [x, y, time], lines, padding: 0 });
         ending.iter().for_each(|vertex| self.arcs.push([vertex.node as u32, node, vertex.lines[0], vertex.lines[1]]));
         let gone = self.triangles.at(half as usize / 3);
@@ -213,11 +211,9 @@ impl Front {
 
     /// The vertex `c` has run into the edge from `a` to `b`, whose pieces the sides to `c` become.
     fn split(&mut self, half: u32) {
-        let ([edge, from_c, to_c], c, slot) = (
-            [half, next(half), previous(half)].map(|side| self.twin(side)),
-            self.vertex(previous(half)),
-            self.origin(previous(half)),
-        );
+        let [edge, from_c, to_c] = [half, next(half), previous(half)].map(|side| self.twin(side));
+        let c = self.vertex(previous(half));
+        let slot = self.origin(previous(half));
         let (line, node, new) = (edge - EDGE, self.end(half, &[c]), self.vertices.len() as u32);
         if self.motion.lines.get(line as usize).stands_still() {
             tie();

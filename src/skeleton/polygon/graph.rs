@@ -30,8 +30,8 @@ fn restored(node: &Node, originals: &Paged<Original>, lattice: &Lattice, how: &S
         };
         let speed = how.mitre_limit.filter(|_| source == u64::from(NONE));
         let [x, y] = [0, 1].map(|axis| Double::from(to[axis]) - if speed.is_some() { 0.0 } else { from[axis] }.into());
-        let ([dx, dy], size) =
-            ([0, 1].map(|axis| Double::from(point[axis]) - from[axis].into()), (x * x + y * y).sqrt());
+        let [dx, dy] = [0, 1].map(|axis| Double::from(point[axis]) - from[axis].into());
+        let size = (x * x + y * y).sqrt();
         let lead = (x * dy - y * dx) / size - Double::from(speed.unwrap_or(1.0)) * point[2].into();
         ([-y.0 / size.0, x.0 / size.0, -speed.unwrap_or(1.0)], -lead.0)
     };

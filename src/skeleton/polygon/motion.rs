@@ -46,8 +46,8 @@ impl Line {
     /// `[a, b, c, p]` of `a x + b y = c + p τ`, where τ is the time over two to the [`PACE_BITS`].
     fn row(&self) -> [IBig; 4] {
         let ([a, b], [x, y]) = (self.normal.map(integer), self.anchor.map(integer));
-        let (c, pace) =
-            (&a * x + &b * y, [self.pace.0, self.pace.1].map(|part| integer(libm::scalbn(part, PACE_BITS as i32))));
+        let c = &a * x + &b * y;
+        let pace = [self.pace.0, self.pace.1].map(|part| integer(libm::scalbn(part, PACE_BITS as i32)));
         [a, b, c, pace.into_iter().sum()]
     }
 }
@@ -75,8 +75,8 @@ impl Vertex {
         if determinant.0 == 0.0 {
             tie();
         }
-        let (inverse, apart) =
-            (Double::from(1.0) / determinant, |axis: usize| Double::from(other.anchor[axis]) - one.anchor[axis].into());
+        let inverse = Double::from(1.0) / determinant;
+        let apart = |axis: usize| Double::from(other.anchor[axis]) - one.anchor[axis].into();
         let along = (c * apart(0) + d * apart(1)) * inverse;
         let start = [Double::from(one.anchor[0]) - b * along, Double::from(one.anchor[1]) + a * along];
         let velocity = [(one.pace * d - other.pace * b) * inverse, (other.pace * a - one.pace * c) * inverse];
@@ -187,8 +187,8 @@ impl Motion {
                     return None;
                 }
                 // The root at which the area falls, in the form that does not cancel.
-                let (root, linear) =
-                    (IBig::from((discriminant.unsigned_abs() << (2 * ROOT_BITS)).sqrt()), linear << ROOT_BITS);
+                let root = IBig::from((discriminant.unsigned_abs() << (2 * ROOT_BITS)).sqrt());
+                let linear = linear << ROOT_BITS;
                 if linear < IBig::ZERO {
                     (constant << (ROOT_BITS + 1), root - linear)
                 } else {
@@ -223,8 +223,8 @@ impl Motion {
         let [x, y] = self.lines.get(from.lines[1] as usize).normal.map(|part| Term(part, part.abs()));
         let [length, rate] = to.at(self.base()).from(&from.at(self.base())).map(|way| Term::cross(way, [x, y]));
         let shrinks_exactly = || {
-            let ([way_x, way_y], [a, b]) =
-                (Self::exact_way(&self.exact(from.lines), &self.exact(to.lines)), [x.0, y.0].map(integer));
+            let [way_x, way_y] = Self::exact_way(&self.exact(from.lines), &self.exact(to.lines));
+            let [a, b] = [x.0, y.0].map(integer);
             &way_x[1] * b < &way_y[1] * a
         };
         self.runs_out([length, rate], shrinks_exactly, [from.lines[0], from.lines[1], to.lines[1]])
@@ -233,8 +233,8 @@ impl Motion {
     /// When a vertex reaches the line of the edge that starts at `from`.
     #[inline]
     pub fn arrival(&self, vertex: &Vertex, from: &Vertex) -> Option<Rough> {
-        let (normal, lines) =
-            (self.lines.get(from.lines[1] as usize).normal, [vertex.lines[0], vertex.lines[1], from.lines[1]]);
+        let normal = self.lines.get(from.lines[1] as usize).normal;
+        let lines = [vertex.lines[0], vertex.lines[1], from.lines[1]];
         let lead = vertex
             .at(self.base())
             .from(&from.at(self.base()))
@@ -259,8 +259,8 @@ impl Motion {
     /// When an anticlockwise triangle becomes flat.
     #[inline]
     pub fn flattening(&self, corners: &[Vertex; 3]) -> Option<Rough> {
-        let ([a, b, c], cause) =
-            (corners.each_ref().map(|it| it.at(self.base())), Cause::Flattening(corners.map(|it| it.lines)));
+        let [a, b, c] = corners.each_ref().map(|it| it.at(self.base()));
+        let cause = Cause::Flattening(corners.map(|it| it.lines));
         let ([u, du], [v, dv]) = (b.from(&a), c.from(&a));
         let linear = Term::dot([u[0], u[1].negated(), du[0], du[1].negated()], [dv[1], dv[0], v[1], v[0]]);
         let (constant, square) = (Term::cross(u, v), Term::cross(du, dv));

@@ -56,10 +56,8 @@ struct Offsets<'a> {
 
 impl<'a> Offsets<'a> {
     fn new(request: &'a Request, block: &Block, room: &Room) -> Self {
-        let (first, region) = (
-            block.first_feature * request.distances.len() as u64,
-            Region::new(&room.part(2), |[winding, _]| winding > 0),
-        );
+        let first = block.first_feature * request.distances.len() as u64;
+        let region = Region::new(&room.part(2), |[winding, _]| winding > 0);
         Self {
             request,
             room: room.part(4),

@@ -165,8 +165,8 @@ impl Start {
             return;
         }
         let (slot, vertex) = (front.origin(edge), front.vertices.get(front.origin(edge) as usize));
-        let ([one, other], velocity) =
-            (vertex.lines.map(|line| front.motion.lines.get(line as usize)), vertex.velocity());
+        let [one, other] = vertex.lines.map(|line| front.motion.lines.get(line as usize));
+        let velocity = vertex.velocity();
         let is_bevelled = vertex.lines.iter().any(|&line| self.originals.get(line as usize).source == u64::from(NONE));
         let is_reflex = one.normal[0] * other.normal[1] < one.normal[1] * other.normal[0];
         let Some(ahead) = unit(velocity)

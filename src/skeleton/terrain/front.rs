@@ -158,8 +158,8 @@ impl<'a> Front<'a> {
 
     /// Also queues what the edge may meet.
     pub fn add_edge(&mut self, line: [u32; 2], ends: [u32; 2], is_valley: bool) -> Result<()> {
-        let (serial, slot) =
-            (self.new_serial(), if self.free[1] == NONE { self.edges.len() as u32 } else { self.free[1] });
+        let serial = self.new_serial();
+        let slot = if self.free[1] == NONE { self.edges.len() as u32 } else { self.free[1] };
         self.free[1] = if self.free[1] == NONE { NONE } else { self.edges.get(slot as usize).next[0] };
         let mut edge = Edge { born: self.time, line, ends, next: [NONE; 2], serial, is_valley: is_valley.into() };
         for (next, plane) in edge.next.iter_mut().zip(line).take(2 - usize::from(self.planes.is_wall(line[1]))) {

@@ -66,8 +66,8 @@ impl Findings {
         match (found, words) {
             (Some(findings), _) => findings.sightings.extend(bytemuck::cast_slice(words)),
             (found, &[events, queue_spilled_bytes, seams, ratio, x, y, z, ref rest @ ..]) => {
-                let ((seams, corners), [ratio, x, y, z]) =
-                    (rest.split_at(2 * seams as usize), [ratio, x, y, z].map(f64::from_bits));
+                let (seams, corners) = rest.split_at(2 * seams as usize);
+                let [ratio, x, y, z] = [ratio, x, y, z].map(f64::from_bits);
                 let seams = seams.as_chunks().0.iter().map(|&[tile, hash]| (tile as usize, hash)).collect();
                 let corners =
                     corners.as_chunks().0.iter().map(|&[x, y, hash]| ([x, y].map(f64::from_bits), hash)).collect();
@@ -188,8 +188,8 @@ impl<'a> Log<'a> {
 
     /// A vertex of a skeleton that is there at the end.
     pub fn goes_on(&mut self, vertex: &Vertex, time: f64) {
-        let ([i, j, k], place) =
-            (vertex.planes.map(|plane| self.planes.id(plane)), self.planes.position(vertex.planes, &Moment::at(time)));
+        let [i, j, k] = vertex.planes.map(|plane| self.planes.id(plane));
+        let place = self.planes.position(vertex.planes, &Moment::at(time));
         self.node([i, j, k, NONE], time, place);
         self.note_at_node(vertex, ENDS | GOES_ON);
         self.note_crossings(vertex, place);

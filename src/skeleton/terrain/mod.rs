@@ -122,8 +122,8 @@ pub(super) fn skeletons(source: Source, request: Request) -> Result<Source> {
         Layer { kind: Kind::Skeleton, skeleton_of: Some(Kind::Mesh), ..layer },
         true,
         move |feed, _| {
-            let ([room, _], direction) =
-                (rooms(&terrains.context), if terrains.request.is_reversed { -1.0 } else { 1.0 });
+            let [room, _] = rooms(&terrains.context);
+            let direction = if terrains.request.is_reversed { -1.0 } else { 1.0 };
             let (mut builder, emit) = (SkeletonBuilder::new(0), &mut |block| feed.block(store.attach(block)?));
             for feature in 0..terrains.features {
                 let mut skeleton = Skeleton::new(&room.part(2));

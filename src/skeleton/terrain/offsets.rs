@@ -60,8 +60,8 @@ pub(in crate::skeleton) fn offsets(source: Source, request: Request) -> Result<S
     let (mut terrains, layer, store) = Terrains::read(source, request.clone())?;
     let layer = Layer { schema: request.schema.clone(), ..layer };
     Ok(Source::new(&terrains.context.clone(), layer, true, move |feed, _| {
-        let (mut offsets, [room, kept]) =
-            (Offsets { feed, request: &request, features: 0, vertices: 0 }, rooms(&terrains.context));
+        let mut offsets = Offsets { feed, request: &request, features: 0, vertices: 0 };
+        let [room, kept] = rooms(&terrains.context);
         let sides = sides_of(&request.distances);
         for feature in 0..terrains.features {
             let build = || {
@@ -72,10 +72,8 @@ pub(in crate::skeleton) fn offsets(source: Source, request: Request) -> Result<S
                 }
                 for &distance in &*request.distances {
                     let (side, mut surface) = (usize::from(distance < 0.0), Surface::new(&room));
-                    let (number, none) = (
-                        sides[side].1.partition_point(|&size| size < distance.abs()) as u32,
-                        (kept.paged(1), kept.paged(1)),
-                    );
+                    let number = sides[side].1.partition_point(|&size| size < distance.abs()) as u32;
+                    let none = (kept.paged(1), kept.paged(1));
                     let mut frame = Frame { sources: &none.0, rim: &none.1, tolerance: 0.0 };
                     if let Some((Simulated { sources, rim, tolerance, .. }, outcome)) = &runs[side] {
                         outcome.for_each(|it| {

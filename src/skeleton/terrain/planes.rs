@@ -344,8 +344,8 @@ impl Planes {
     pub fn is_above(&self, point: Vector, plane: u32) -> bool {
         let (Double(value, _), size) = self.slope(plane).over(point);
         Term(-value, DOUBLE * size).is_positive().unwrap_or_else(|| {
-            let ([one, a, b, c, _], [x, y, z]) =
-                (self.all.get(plane as usize).row(), point.map(|value| IBig::from(value as i64)));
+            let [one, a, b, c, _] = self.all.get(plane as usize).row();
+            let [x, y, z] = point.map(|value| IBig::from(value as i64));
             is_positive(&(one * z - a * x - b * y - c))
         })
     }

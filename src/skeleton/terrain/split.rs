@@ -180,8 +180,8 @@ impl Splitter {
         self.drafts.clear();
         for ray in rays {
             let [own, other] = if ray.is_forward == ray.is_valley { [ray.line[1], ray.line[0]] } else { ray.line };
-            let (is_forward, [f, g]) =
-                (ray.is_forward == (own < other), [own, other].map(|plane| self.position(plane)));
+            let is_forward = ray.is_forward == (own < other);
+            let [f, g] = [own, other].map(|plane| self.position(plane));
             let Self { planes, others, set, drafts, words, known, .. } = self;
             let signs = Signs { all, planes, known };
             others.clear();

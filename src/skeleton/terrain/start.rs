@@ -98,8 +98,8 @@ impl Front<'_> {
         }
         rays.clear();
         for &[.., corner] in star {
-            let (own, twin) =
-                (corner / 3, Some(ports.get(corner as usize)[0]).filter(|&twin| twin != NONE).unwrap_or_else(|| tie()));
+            let own = corner / 3;
+            let twin = Some(ports.get(corner as usize)[0]).filter(|&twin| twin != NONE).unwrap_or_else(|| tie());
             let is_valley = self.is_valley(own, twin);
             rays.push(Ray {
                 line: [own.min(twin / 3), own.max(twin / 3)],
@@ -130,10 +130,8 @@ impl Front<'_> {
         cuts: &mut HashMap<[u32; 3], u32>,
         sides: &mut Vec<Side>,
     ) -> Result<()> {
-        let (points, own) = (
-            self.planes.all.get(facet as usize).corners().map(plan),
-            [0, 1, 2].map(|at| ports.get(3 * facet as usize + at)),
-        );
+        let points = self.planes.all.get(facet as usize).corners().map(plan);
+        let own = [0, 1, 2].map(|at| ports.get(3 * facet as usize + at));
         let side = |at: usize| Side {
             line: [points[at], points[(at + 1) % 3]],
             beyond: if own[at][0] == NONE { NONE } else { own[at][0] / 3 },

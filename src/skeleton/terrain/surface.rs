@@ -72,8 +72,8 @@ impl Surface {
             let Some(facet) = (triangle.label & !KEPT).checked_sub(1).map(|facet| facet as usize) else {
                 continue;
             };
-            let (source, [a, b, c]) =
-                (if facet < frame.sources.len() { frame.sources.get(facet) } else { NONE }, triangle.vertices);
+            let source = if facet < frame.sources.len() { frame.sources.get(facet) } else { NONE };
+            let [a, b, c] = triangle.vertices;
             order.push([if by_source { source } else { a.min(b).min(c) }, a, b, c, source])?;
         }
         let mut order = order.finish()?;
@@ -88,8 +88,8 @@ impl Surface {
         let Rectangle { low, high } =
             bounds.grown((bounds.high[0] - bounds.low[0]).max(bounds.high[1] - bounds.low[1]) + 1e3 * frame.tolerance);
         let corners = [low, [high[0], low[1]], high, [low[0], high[1]]].map(|[x, y]| [x, y, 0.0]);
-        let (mut mesh, mut ends) =
-            (Triangulation::new(&self.room.eighths(6), corners, frame.tolerance), self.room.sorter::<[u32; 3]>(6));
+        let mut mesh = Triangulation::new(&self.room.eighths(6), corners, frame.tolerance);
+        let mut ends = self.room.sorter::<[u32; 3]>(6);
         let (mut vertices, facets) = (self.vertices.finish()?, frame.sources.len() as u32);
         while let Some(Vertex { point, planes: [i, j, k], degree, .. }) = vertices.next()? {
             let vertex = mesh.list(point.map(from_ordered));
