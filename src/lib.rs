@@ -93,3 +93,11 @@ pub use overlay::{
 pub use pipeline::{Cancel, Progress, Report, Settings, Shard};
 pub use skeleton::{Offset, OffsetOptions, SkeletonOptions, Skeletonized, offset, skeleton};
 pub use surface::Topology;
+
+// These traits come from private fields, and are promised like all else.
+const _: () = {
+    const fn can_be_shared<T: Send + Sync>() {}
+    const fn can_be_sent<T: Send>() {}
+    can_be_shared::<(Error, Input, Settings, Cancel, Shard, ApproximatePolygon, Merged)>();
+    can_be_sent::<Topology>();
+};
