@@ -12,10 +12,12 @@ use crate::pipeline::Context;
 /// What all piles together buffer once they have gone to disk, and the most for one of them.
 const BUFFERS_BYTES: usize = 4 << 20;
 const BUFFER_BYTES: usize = 256 << 10;
+/// Many piles lie in so many files, so that those that have been used up give back their room.
+const FILES: usize = 8;
 
 pub(crate) struct Dealer<T> {
     piles: Vec<(Vec<T>, Vec<Range<u64>>)>,
-    spool: Spool,
+    spools: Vec<Spool>,
     /// How many more records may stay in memory. At 0, all go to disk.
     room: usize,
     buffered: usize,
@@ -32,7 +34,7 @@ impl<T: Pod> Dealer<T> {
     pub fn new(context: &Context, piles: usize, resident_bytes: usize) -> Self {
         Self {
             piles: vec![(Vec::new(), Vec::new()); piles],
-            spool: Spool::with_limit(context, 0),
+            spools: (0..(piles / FILES).clamp(1, FILES)).map(|_| Spool::with_limit(context, 0)).collect(),
             room: resident_bytes / size_of::<T>(),
             buffered: ((BUFFERS_BYTES / piles).min(BUFFER_BYTES) / size_of::<T>()).max(8),
         }
@@ -60,11 +62,12 @@ impl<T: Pod> Dealer<T> {
 
     #[inline(never)]
     fn write(&mut self, pile: usize) -> Result<()> {
-        let (held, extents) = &mut self.piles[pile];
+        let file = pile * self.spools.len() / self.piles.len();
+        let ((held, extents), spool) = (&mut self.piles[pile], &mut self.spools[file]);
         for piece in held.chunks(self.buffered) {
-            let start = self.spool.len();
-            self.spool.put(bytemuck::cast_slice(piece))?;
-            extents.push(start..self.spool.len());
+            let start = spool.len();
+            spool.put(bytemuck::cast_slice(piece))?;
+            extents.push(start..spool.len());
         }
         held.clear();
         Ok(())
@@ -79,8 +82,13 @@ impl<T: Pod> Dealer<T> {
         if self.room == 0 {
             self.write_all()?;
         }
-        let spool = Arc::new(self.spool);
-        Ok(self.piles.into_iter().map(|(resident, extents)| Pile { resident, spool: spool.clone(), extents }).collect())
+        let (count, spools) = (self.piles.len(), Vec::from_iter(self.spools.into_iter().map(Arc::new)));
+        let pile = |(at, (resident, extents)): (usize, _)| Pile {
+            resident,
+            spool: spools[at * spools.len() / count].clone(),
+            extents,
+        };
+        Ok(self.piles.into_iter().enumerate().map(pile).collect())
     }
 }
 
