@@ -24,6 +24,12 @@ pub(super) trait Measurer<const N: usize>: Sync {
     /// Passes on the sums of each feature of a chained block, or of each run of like loose records.
     fn visit(&self, block: Block, each: impl FnMut(u64, Sums<N>)) -> Result<()>;
 
+    /// What [`Self::visit`] passes on for a chained block.
+    fn visit_chained(&self, block: Block) -> Result<Vec<Sums<N>>> {
+        let mut all = Vec::with_capacity(block.features.len());
+        self.visit(block, |_, sums| all.push(sums)).map(|()| all)
+    }
+
     /// Turns the sums of a ring, as it was stored, into what it adds to its feature.
     fn close_ring(&self, _sums: &mut Sums<N>, _is_hole: bool) {}
 

@@ -3,6 +3,7 @@
 //! Any finite input is measured; rings need not be valid. Memory does not grow with the input, and
 //! the bits of the results depend on neither threads, budget nor instruction set.
 
+mod exact_total;
 mod fold;
 mod geodesic;
 mod measurer;

@@ -154,7 +154,7 @@ impl<M: Measurer<N>, const N: usize> Pass<'_, M, N> {
     ) -> Result<Finished<N>> {
         let mut kept: Vec<u32> = Vec::with_capacity(all.len());
         for (sums, row) in all.iter_mut().zip(0..) {
-            let is_finite = sums.values.iter().fold(0.0, |zero, value| zero + value * 0.0) == 0.0;
+            let is_finite = sums.values.iter().fold(true, |all, value| all & (value.abs() <= f64::MAX));
             match if is_finite { self.measurer.close_feature(sums) } else { Err(too_large()) } {
                 Ok(()) => kept.push(row),
                 Err(error) => {

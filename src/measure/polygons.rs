@@ -1,14 +1,15 @@
 //! Area, perimeter and moments of polygons in the plane.
 
+use super::exact_total::add_exactly;
 use super::measurer::{Columns, Measurer, floats};
 use super::results::PolygonMeasures;
-use super::ring_kernel::{SCALES, Terms, edge_terms, ring_terms};
-use super::sums::{Mover, Powers, Sums, Total};
+use super::ring_kernel::{SCALES, edge_terms, ring_sums};
+use super::sums::{Mover, Powers, Sums, Tally, Total};
 use crate::error::{Error, Result};
 use crate::format::{Block, Geometry, RingBlock, RingView, ring_flag};
 use crate::geom::curve::{Curve, between, curves_of, norm};
 use crate::geom::ray::Ray;
-use crate::geom::simd;
+use crate::geom::simd::{self, LANES};
 use crate::geom::vector::Vector;
 use crate::pipeline::{Context, Notice};
 
@@ -33,14 +34,21 @@ pub(super) struct Planar {
     pub is_loose: bool,
 }
 
-fn sums_of(terms: Terms<f64>, [x, y]: [f64; 2]) -> PlaneSums {
-    let mut values = [0.0; WIDTH];
-    (0..terms.len()).for_each(|at| values[at] = terms[at] / SCALES[at]);
-    Sums { origin: [x, y, 0.0], values, ..Sums::default() }
+#[inline(always)]
+fn sums_of(&[area, x, y, xx, xy, yy, length, _]: &[f64; LANES], origin: [f64; 2], sign: f64) -> PlaneSums {
+    let [area, x, y, xx, xy, yy] = [sign * area, sign * x, sign * y, sign * xx, sign * xy, sign * yy];
+    let values = [area, x, y, xx, xy, yy, length, 0.0, 0.0, 0.0, 0.0, 0.0];
+    Sums { origin: [origin[0], origin[1], 0.0], values, tally: Tally::default() }
+}
+
+/// What turns the moments of a ring, as it was stored, into those that it adds to its feature.
+#[inline(always)]
+fn sign_of(area: f64, is_hole: bool) -> f64 {
+    if (area < 0.0) != is_hole { -1.0 } else { 1.0 }
 }
 
 /// Adds the moments of `sums` to those about `origin`.
-#[inline]
+#[inline(always)]
 fn add_moments(into: &mut [f64; WIDTH], origin: Vector, sums: &PlaneSums) {
     let ([a, x, y, xx, xy, yy, ..], dx, dy) = (sums.values, sums.origin[0] - origin[0], sums.origin[1] - origin[1]);
     let (moved_x, moved_y) = (x + a * dx, y + a * dy);
@@ -50,45 +58,79 @@ fn add_moments(into: &mut [f64; WIDTH], origin: Vector, sums: &PlaneSums) {
 
 /// The moments of several shapes, about the origin of the one with the most weight.
 fn joined(shapes: &[PlaneSums]) -> PlaneSums {
-    let heaviest =
-        shapes.iter().reduce(|best, next| if next.values[0].abs() > best.values[0].abs() { next } else { best });
-    let mut sums = Sums { origin: heaviest.map_or([0.0; 3], |sums| sums.origin), ..Sums::default() };
-    shapes.iter().for_each(|shape| add_moments(&mut sums.values, sums.origin, shape));
-    sums
+    let (mut most, mut origin) = (-1.0, [0.0; 3]);
+    for shape in shapes {
+        if shape.values[0].abs() > most {
+            // Seldom so, and a branch does not make each step wait for the last.
+            std::hint::cold_path();
+            (most, origin) = (shape.values[0].abs(), shape.origin);
+        }
+    }
+    let mut values = [0.0; WIDTH];
+    shapes.iter().for_each(|shape| add_moments(&mut values, origin, shape));
+    Sums { origin, values, tally: Tally::default() }
 }
 
 impl Planar {
-    fn visit_rings(&self, first_feature: u64, rings: &RingBlock, mut each: impl FnMut(u64, PlaneSums)) {
-        let (terms, x, y) = (ring_terms(simd::chosen(), rings), &rings.x[..], &rings.y[..]);
+    fn visit_rings(&self, rings: &RingBlock) -> Vec<PlaneSums> {
+        let (of_rings, x, y) = (ring_sums(simd::chosen(), rings), &rings.x[..], &rings.y[..]);
         if let Some(cut) = rings.cut {
-            let mut sums = sums_of(terms[0], cut.anchor);
+            let mut sums = sums_of(&of_rings[0], cut.anchor, 1.0);
             add_curves(&mut sums, &rings.ring(0));
-            return each(first_feature, sums);
+            return vec![sums];
         }
-        let (ends, flags) = (&rings.ring_ends[..], &rings.ring_flags[..]);
-        let of_ring = |ring: usize| {
+        let (ends, flags, has_curves) = (&rings.ring_ends[..], &rings.ring_flags[..], !rings.bends.is_empty());
+        let straight = |ring: usize| {
             let first = ring.checked_sub(1).map_or(0, |before| ends[before] as usize);
-            let mut sums = sums_of(terms[ring], [x[first], y[first]]);
-            if !rings.bends.is_empty() {
-                add_curves(&mut sums, &rings.ring(ring));
-            }
-            self.close_ring(&mut sums, flags[ring] & ring_flag::HOLE != 0);
+            let sign = sign_of(of_rings[ring][0], flags[ring] & ring_flag::HOLE != 0);
+            sums_of(&of_rings[ring], [x[first], y[first]], sign)
+        };
+        let curved = |ring: usize| {
+            let (view, mut sums) = (rings.ring(ring), sums_of(&of_rings[ring], rings.ring(ring).anchor, 1.0));
+            add_curves(&mut sums, &view);
+            self.close_ring(&mut sums, view.is_hole());
             sums
         };
-        let (mut start, mut several) = (0, Vec::new());
-        for (&end, feature) in rings.feature_ends.iter().zip(first_feature..) {
-            let own = std::mem::replace(&mut start, end as usize)..end as usize;
-            if own.len() == 1 {
-                each(feature, of_ring(own.start));
-            } else {
+        let of_ring = |ring: usize| if has_curves { curved(ring) } else { straight(ring) };
+        // In a large layer of small features, each copy of their sums shows.
+        let (mut all, mut start, mut several) = (Vec::with_capacity(rings.feature_ends.len()), 0, Vec::new());
+        let ring_count = |end: &mut usize, next: u32| next as usize - std::mem::replace(end, next as usize);
+        let mut counts = rings.feature_ends.iter().scan(0, |end, &next| Some(ring_count(end, next))).peekable();
+        while counts.peek().is_some() {
+            let plain = std::iter::from_fn(|| counts.next_if(|&count| count == 1 && !has_curves)).count();
+            all.extend((start..start + plain).map(straight));
+            start += plain;
+            if let Some(count) = counts.next() {
                 several.clear();
-                several.extend(own.map(of_ring));
-                let mut sums = joined(&several);
-                sums.values[PERIMETER] = several.iter().fold(0.0, |sum, ring| sum + ring.values[PERIMETER]);
-                each(feature, sums);
+                several.extend((start..start + count).map(of_ring));
+                all.push(of_feature(&several));
+                start += count;
             }
         }
+        all
     }
+
+    /// A closed boundary gives the same sums from any origin; a missing or bent ray does not.
+    fn check_closed(&self, sums: &PlaneSums) -> Result<()> {
+        let [.., perimeter, area, ux, uy, ax, ay] = sums.values;
+        let drift = ux.hypot(uy).max(ax.hypot(ay) / perimeter.abs());
+        if sums.tally.balance != 0 || drift > 1e-3 {
+            let cause = match sums.tally.balance as i64 {
+                0 => "a ray is missing, doubled or bent".to_owned(),
+                surplus => format!("the flags 1 and 0 differ in number by {}", surplus.abs()),
+            };
+            return Err(Error::bad(format!("its rays do not close into a boundary: {cause}")));
+        }
+        self.context.count(ROUGH_RAYS, (drift > 1e-9).into());
+        self.context.count(NEGATIVE, (area < -1e-12 * perimeter * perimeter).into());
+        Ok(())
+    }
+}
+
+fn of_feature(rings: &[PlaneSums]) -> PlaneSums {
+    let mut sums = if let [only] = rings { *only } else { joined(rings) };
+    sums.values[PERIMETER] = rings.iter().fold(0.0, |sum, ring| sum + ring.values[PERIMETER]);
+    sums
 }
 
 /// Adds some times what a curve has beyond its chord.
@@ -137,9 +179,13 @@ impl Measurer<WIDTH> for Planar {
     const POWERS: Powers = &[[0, 0, 0], [1, 0, 0], [0, 1, 0], [2, 0, 0], [1, 1, 0], [0, 2, 0]];
     type Row = PolygonMeasures;
 
+    fn visit_chained(&self, block: Block) -> Result<Vec<PlaneSums>> {
+        Ok(if let Geometry::Rings(rings) = &block.geometry { self.visit_rings(rings) } else { Vec::new() })
+    }
+
     fn visit(&self, block: Block, mut each: impl FnMut(u64, PlaneSums)) -> Result<()> {
         if let Geometry::Rings(rings) = &block.geometry {
-            self.visit_rings(block.first_feature, rings, each);
+            self.visit_rings(rings).into_iter().zip(block.first_feature..).for_each(|(sums, at)| each(at, sums));
             return Ok(());
         }
         let mut run: Option<(u64, PlaneSums)> = None;
@@ -162,26 +208,15 @@ impl Measurer<WIDTH> for Planar {
 
     #[inline]
     fn close_ring(&self, sums: &mut PlaneSums, is_hole: bool) {
-        let sign = if (sums.values[0] < 0.0) != is_hole { -1.0 } else { 1.0 };
+        let sign = sign_of(sums.values[0], is_hole);
         sums.values[..MOMENTS].iter_mut().for_each(|moment| *moment *= sign);
     }
 
-    /// A closed boundary gives the same sums from any origin; a missing or bent ray does not.
-    #[inline]
+    #[inline(always)]
     fn close_feature(&self, sums: &mut PlaneSums) -> Result<()> {
         sums.values[AREA] = sums.values[0];
         if self.is_loose {
-            let [.., perimeter, area, ux, uy, ax, ay] = sums.values;
-            let drift = ux.hypot(uy).max(ax.hypot(ay) / perimeter.abs());
-            if sums.tally.balance != 0 || drift > 1e-3 {
-                let cause = match sums.tally.balance as i64 {
-                    0 => "a ray is missing, doubled or bent".to_owned(),
-                    surplus => format!("the flags 1 and 0 differ in number by {}", surplus.abs()),
-                };
-                return Err(Error::bad(format!("its rays do not close into a boundary: {cause}")));
-            }
-            self.context.count(ROUGH_RAYS, (drift > 1e-9).into());
-            self.context.count(NEGATIVE, (area < -1e-12 * perimeter * perimeter).into());
+            self.check_closed(sums)?;
         } else if sums.values[AREA] < 0.0 {
             self.context.count(NEGATIVE, 1);
         }
@@ -197,9 +232,8 @@ impl Measurer<WIDTH> for Planar {
     fn total(&self, mover: &Mover, features: &[PlaneSums]) -> Total<WIDTH> {
         let mut total = Total::default();
         total.add(mover, &joined(features));
-        for sums in features {
-            total.values[PERIMETER].add(sums.values[PERIMETER]);
-            total.values[AREA].add(sums.values[AREA]);
+        for at in [PERIMETER, AREA] {
+            add_exactly(&mut total.values[at], features.iter().map(|sums| sums.values[at]).collect());
         }
         total
     }

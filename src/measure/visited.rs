@@ -49,11 +49,11 @@ impl<const N: usize> Visited<N> {
         };
         let (first_feature, part, count, attributes) =
             (block.first_feature, block.part, block.features.len(), block.attributes.take());
-        let (mut sums, mut features) = (Vec::with_capacity(count), Vec::new());
+        let (mut sums, mut features) = (Vec::new(), Vec::new());
         match role {
             Role::Rows => {}
             Role::Loose => measurer.visit(block, |feature, own| (features.push(feature), sums.push(own)).0)?,
-            _ => measurer.visit(block, |_, own| sums.push(own))?,
+            _ => sums = measurer.visit_chained(block)?,
         }
         Ok(Self { first_feature, part, role, count, sums, features, attributes })
     }
