@@ -12,13 +12,11 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("RAYFOLD_DATA") or "~/.cache/rayfold-data").expanduser()
-BUILD = Path(os.environ.get("CARGO_TARGET_DIR") or ROOT / "target") / "release"
+from running import BUILD, DATA, PROTOTYPE, ROOT, Run, build, run
+
 ROUNDS = 5
 AGREED = [
     "area",
@@ -33,8 +31,6 @@ AGREED = [
 ]
 # A run this slow is timed only once.
 LONG_SECONDS = 8
-# An exact offset of terrains in Python, run as `SCRIPT IN.obj DISTANCE OUT.obj`. Without one that job is left out.
-PROTOTYPE = os.environ.get("RAYFOLD_PROTOTYPE")
 TIN_100K, TIN_1M = "trinidad_tin_100k.ply", "trinidad_tin_1m.ply"
 COASTS = (10_000, 100_000, 10_000_000)
 
@@ -124,44 +120,6 @@ SHARDED = {
 }
 
 
-@dataclass(frozen=True)
-class Run:
-    seconds: float
-    mebibytes: float
-    output: str
-    cpu_seconds: float
-
-
-def run(line: str) -> Run:
-    """Runs a line of rayfold's or of a peer's, whichever its first word says."""
-    words = line.split()
-    if words[0] == "mapped_sum":
-        command = [str(BUILD / "examples/mapped_sum"), *words[1:]]
-    elif words[0] == "i_overlay":
-        command = [str(BUILD / "i_overlay_peer"), *words[1:]]
-    elif words[0] == "cgal":
-        command = [str(BUILD / "cgal_peer"), *words[1:]]
-    elif words[0] == "prototype":
-        command = [sys.executable, str(PROTOTYPE), *words[1:]]
-    elif "_" in words[0]:
-        command = [sys.executable, str(ROOT / "benches/peers.py"), *words]
-    else:
-        command = [str(BUILD / "rayfold"), *words, "--json", "--quiet"]
-    for old in Path().glob("out.*"):
-        old.unlink()
-    # What an earlier run left for the disk to write would be charged to this one.
-    os.sync()
-    start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        assert process.stdout is not None
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    # `check` exits with 1 for the defects that it finds.
-    if os.waitstatus_to_exitcode(status) not in (0, int(words[0] == "check")):
-        sys.exit(f"failed: {line}")
-    return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output, usage.ru_utime + usage.ru_stime)
-
-
 def check_agreement(job: Job, ours: Run, peer: Run) -> None:
     found, expected = json.loads(ours.output), json.loads(peer.output) if peer.output.startswith("{") else {}
     if found.get("faces", 0) > expected.get("most_faces", math.inf):
@@ -245,9 +203,8 @@ def main(words: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    for what in (["--example", "mapped_sum"], ["--manifest-path", "benches/i_overlay/Cargo.toml"]):
-        build = ["cargo", "build", "--release", "--locked", "--target-dir", str(BUILD.parent), "--bins", *what]
-        subprocess.run(build, cwd=ROOT, check=True)
+    build("--example", "mapped_sum")
+    build("--manifest-path", "benches/i_overlay/Cargo.toml")
     if not (BUILD / "cgal_peer").exists():
         cgal = ["c++", "-O2", "-DNDEBUG", "benches/cgal_peer.cpp", "-lgmp", "-lmpfr", "-o", str(BUILD / "cgal_peer")]
         subprocess.run(cgal, cwd=ROOT, check=True)
