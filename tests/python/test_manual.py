@@ -1,7 +1,9 @@
-"""The commands that the recipes show, on data with known answers."""
+"""The commands that the README and the recipes show, on data with known answers."""
 
+import os
 import re
 import shlex
+import subprocess
 
 import geopandas
 import numpy as np
@@ -13,18 +15,79 @@ from conftest import ROOT
 from terrains import write_grid
 
 
+def blocks(text):
+    return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
+
+
+def type_in(rayfold, lines):
+    """The summary of each command, by its first two words."""
+    commands = [shlex.split(line, comments=True) for line in lines.splitlines()]
+    assert all(words[0] == "rayfold" for words in commands)
+    return {" ".join(words[1:3]): rayfold(*words[1:]) for words in commands}
+
+
 def follow(rayfold, title):
-    section = (ROOT / "docs/recipes.md").read_text().split(f"## {title}\n")[1].split("\n## ")[0]
-    for language, text in re.findall(r"```(\w+)\n(.*?)```", section, re.DOTALL):
+    for language, text in blocks((ROOT / "docs/recipes.md").read_text().split(f"## {title}\n")[1].split("\n## ")[0]):
         if language == "toml":
             (rayfold.folder / "nightly.toml").write_text(text)
         else:
-            for line in text.splitlines():
-                rayfold(*shlex.split(line)[1:])
+            type_in(rayfold, text)
 
 
-def write_layer(path, shapes, **columns):
-    geopandas.GeoDataFrame(columns, geometry=shapes, crs=32633).to_file(path)
+def write_layer(path, shapes, crs=32633, **columns):
+    geopandas.GeoDataFrame(columns, geometry=shapes, crs=crs).to_file(path)
+
+
+def write_slope(path, lift=0):
+    """It rises by 3 in 4, over a square of 760 m."""
+    shape = {"width": 20, "height": 20, "count": 1, "dtype": "float32", "crs": "EPSG:32633"}
+    with rasterio.open(path, "w", transform=rasterio.Affine(40, 0, -20, 0, -40, 780), **shape) as file:
+        file.write(np.tile(30 * np.arange(20, dtype="f4") + lift, (20, 1)), 1)
+
+
+# A further block in the README needs a test here.
+INSTALLING, TESTING, TOUR, PICTURE = (text for _, text in blocks((ROOT / "README.md").read_text()))
+
+
+def test_the_readme_installs_and_runs(tmp_path):
+    # The debug build is there already.
+    line = INSTALLING.replace("cargo install", "cargo install --debug --offline")
+    places = {"CARGO_INSTALL_ROOT": str(tmp_path), "PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
+    done = subprocess.run(line, shell=True, cwd=ROOT, env=os.environ | places, capture_output=True, text=True, check=False)
+    assert done.returncode == 0 and re.search(r"features\s+4\n", done.stdout), done.stderr
+    assert TESTING in (ROOT / ".ci/run").read_text()
+
+
+def test_the_tour_in_the_readme(rayfold):
+    folder, lots = rayfold.folder, [shapely.box(0, 0, 10, 10), shapely.box(10, 0, 20, 10)]
+    write_layer(folder / "land.shp", [shapely.box(0, 0, 2, 1)], crs=4326)
+    for name in ("lots.shp", "zones.gpkg", "piles.gpkg", "buildings.gpkg"):
+        write_layer(folder / name, lots, owner=["town", "town"])
+    write_layer(folder / "flood.fgb", [shapely.box(5, 0, 12, 10)])
+    (folder / "stops.csv").write_text("x,y\n1,1\n30,1\n")
+    for name, lift in ("dem.tif", 100), ("march.tif", 0), ("april.tif", 2):
+        write_slope(folder / name, lift)
+    rayfold.convert("dem.tif", "terrain.ply")
+    rayfold.convert("april.tif", "april.xml")
+    (folder / "nightly.toml").write_text('[[step]]\nname = "areas"\nargs = ["measure", "lots.shp"]')
+    done = type_in(rayfold, TOUR)
+    assert list(pandas.read_csv(folder / "areas.csv")["area"]) == [2]
+    assert done["measure land.rays"]["area"] == pytest.approx(2.4617e10, rel=1e-3)
+    assert done["measure terrain.ply"]["volume_above"] == pytest.approx(760 * 760 * 285)
+    assert done["locate zones.gpkg"]["matches"] == 1
+    assert done["crosstab lots.shp"]["area"] == done["overlay intersection"]["area"] == 70
+    assert (done["dissolve lots.shp"]["features"], done["check lots.shp"]["valid"]) == (1, True)
+    assert list(pandas.read_csv(folder / "moved.csv")["fill"]) == pytest.approx([200, 200])
+    assert done["offset dem.tif"]["tallest_mitre"] == pytest.approx(1, abs=0.3)
+    assert done["skeleton buildings.gpkg"]["sheets"] == 8
+    assert [step["status"] for step in done["run nightly.toml"]["steps"]] == ["ran"]
+
+
+def test_the_picture_in_the_readme(rayfold):
+    geopandas.GeoDataFrame(geometry=[shapely.box(0, 0, 0.2, 0.1)], crs=4326).to_parquet(rayfold.folder / "lake.parquet")
+    done = type_in(rayfold, PICTURE)
+    assert done["offset skeleton.rays"]["area"] == pytest.approx(0.19 * 0.09 + 0.17 * 0.07 + 0.14 * 0.04)
+    assert done["draw lake.parquet"]["width"] == 900
 
 
 def test_parcels_by_flood_zone(rayfold):
@@ -48,11 +111,7 @@ def test_a_nightly_stockpile_volume(rayfold):
 
 
 def test_a_clearance_surface_over_a_dem(rayfold):
-    shape = {"width": 20, "height": 20, "count": 1, "dtype": "float32", "crs": "EPSG:32633"}
-    with rasterio.open(
-        rayfold.folder / "dem.tif", "w", transform=rasterio.Affine(40, 0, -20, 0, -40, 780), **shape
-    ) as file:
-        file.write(np.tile(30 * np.arange(20, dtype="f4"), (20, 1)), 1)
+    write_slope(rayfold.folder / "dem.tif")
     (rayfold.folder / "route.csv").write_text("x,y\n200,300\n400,300\n")
     follow(rayfold, "A clearance surface over a DEM")
     # The slope is 3 in 4, so 32 across is 40 upwards.
