@@ -128,6 +128,12 @@ impl From<io::Error> for Error {
                 Self::new(ErrorKind::Io, error).remedy("free some space, or choose another disk")
             }
             io::ErrorKind::NotFound => Self::new(ErrorKind::Io, error).remedy("check the path"),
+            io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
+                Self::new(ErrorKind::Io, error).remedy("choose another place, or change its permissions")
+            }
+            _ if error.raw_os_error() == Some(libc::EIO) => {
+                Self::new(ErrorKind::Io, error).remedy("check the disk, and run again")
+            }
             io::ErrorKind::WriteZero => Self::new(ErrorKind::Io, error),
             _ if error.raw_os_error().is_some() => Self::new(ErrorKind::Io, error),
             // Without a system error code it comes from a decoder.

@@ -8,23 +8,21 @@ use signal_hook::iterator::Signals;
 
 pub fn prepare(cancel: &Cancel) {
     tune_allocator();
-    // SAFETY: ignoring a signal has no preconditions, and the handler makes only calls that are safe
-    // in one. A file size limit then shows as an error from the write.
+    // SAFETY: neither call installs a handler. A file size limit then shows as an error from the write, and the
+    // runtime's own handler of SIGBUS, which would end the process, is out of the way of ours.
     unsafe {
         libc::signal(SIGXFSZ, libc::SIG_IGN);
-        libc::signal(SIGBUS, on_lost_page as extern "C" fn(i32) as libc::sighandler_t);
+        libc::signal(SIGBUS, libc::SIG_DFL);
     }
+    let watched = [SIGINT, SIGTERM, SIGHUP, SIGBUS].into_iter().filter(|&signal| !is_ignored(signal));
     // Without a handler a signal still ends the process, with the same status.
-    let Ok(mut signals) = Signals::new([SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal)))
-    else {
-        return;
-    };
+    let Ok(mut signals) = Signals::new(watched) else { return };
     let cancel = cancel.clone();
     let _ = std::thread::Builder::new().spawn(move || {
         if let Some(signal) = signals.forever().next() {
             // This removes all that is unfinished, so there is no need to wait for a stage that is blocked.
             cancel.cancel();
-            signal_hook::low_level::exit(128 + signal);
+            signal_hook::low_level::exit(if signal == SIGBUS { report_lost_page() } else { 128 + signal });
         }
     });
 }
@@ -45,12 +43,12 @@ fn is_ignored(signal: i32) -> bool {
     }
 }
 
-extern "C" fn on_lost_page(_: i32) {
-    const MESSAGE: &str =
-        "error: an input was truncated or became unreadable while it was being read; run again once it is whole\n";
-    // SAFETY: the pointer and the length are those of a constant, and `write` is safe in a handler.
-    unsafe { libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len()) };
-    signal_hook::low_level::exit(super::exit::IO.into());
+/// The thread that wants the page asks for it over and over until the process ends. Returns the exit code.
+fn report_lost_page() -> i32 {
+    super::tell(format_args!(
+        "error: an input was truncated or became unreadable while it was being read; run again once it is whole"
+    ));
+    super::exit::IO.into()
 }
 
 /// Blocks are freed and made again all the time. Left alone, glibc either gives their pages back and

@@ -13,7 +13,7 @@ use canvas::Canvas;
 use layers::Painter;
 use legend::Scale;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::Kind;
 use crate::geom::bounds::Bounds;
 use crate::io::{Axes, Flatten, Input, PointReader, Source, check_one_standard_input, check_same_reference};
@@ -59,6 +59,7 @@ pub struct Drawn {
 fn open(context: &Context, input: &Input, with_attributes: bool) -> Result<(Source, Option<PointReader>)> {
     match input.open_chained(context, with_attributes) {
         Ok(source) => Ok((source.flattened(Flatten::All)?.with_census()?, None)),
+        Err(error) if error.kind() == ErrorKind::Io => Err(error),
         Err(error) => input
             .open_points(context, &Axes::default(), false)
             .map(|(source, reader)| (source, Some(reader)))

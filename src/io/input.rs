@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::text::Encoding;
+use super::unchanged::Unchanged;
 use super::{
     Axes, Emit, FileName, Format, Reading, Source, Stream, csv, detect, flatgeobuf, geojson, geopackage, grid, mesh,
     parquet, rays, shapefile, wellknown,
@@ -108,12 +109,13 @@ impl Input {
         mut each: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let reading = self.reading(context, &self.paths[0], false)?;
-        let read = |stream| {
+        let read = |mut stream: Stream| {
+            let unchanged = stream.unchanged.take();
             let mut scanner = super::text::scanner(&reading, stream)?;
             while scanner.skip_space()?.is_some() {
                 each(scanner.line(), scanner.rest_of_line()?.trim_ascii())?;
             }
-            Ok(())
+            unchanged.iter().try_for_each(Unchanged::check)
         };
         Stream::open(context, &reading.path).and_then(read).map_err(|error| error.in_file(self.name()))
     }
@@ -148,10 +150,13 @@ impl Input {
         open: impl FnOnce(Stream, Format) -> Result<(Source, T)>,
     ) -> Result<(Source, T)> {
         let (crs, name) = (self.crs.as_deref().map(Crs::from_argument).transpose()?, reading.name.clone());
-        let explain = move |error: Error| error.in_file(&name);
-        let mut stream = Stream::open(&reading.context, &reading.path).map_err(&explain)?;
+        let mut stream = Stream::open(&reading.context, &reading.path).map_err(|error| error.in_file(&name))?;
         let detect = || detect::format(&mut stream, &FileName::of(&reading.path), reading.axes.is_some());
         let format = self.format.map_or_else(detect, Ok);
+        let is_database = matches!(format, Ok(Format::GeoPackage));
+        let unchanged = stream.unchanged.take().map(|file| if is_database { file.but_for_edits() } else { file });
+        let watched = unchanged.clone();
+        let explain = move |error: Error| watched.iter().fold(error, |error, file| file.blame(error)).in_file(&name);
         let (source, more) = format.and_then(|format| open(stream, format)).map_err(&explain)?;
         let may_curve = source.layer.may_curve && source.layer.kind == Kind::Polygons && reading.axes.is_none();
         let source = if may_curve || reading.axes.is_some() { source } else { source.map(1, refuse_curves) };
@@ -160,6 +165,7 @@ impl Input {
             layer.crs = crs.clone().or(layer.crs.take());
             Ok(())
         };
+        let source = source.amend(move |_| unchanged.iter().try_for_each(Unchanged::check)).map_err(&explain)?;
         Ok((source.explained(explain).amend(assign)?, more))
     }
 

@@ -36,6 +36,7 @@ mod table;
 mod target;
 mod text;
 mod two_inputs;
+mod unchanged;
 mod units;
 mod wellknown;
 mod whole;

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Scanner;
+use super::unchanged::Unchanged;
 use crate::error::{Error, Result, refuse};
 use crate::pipeline::{Context, Share, is_standard_stream};
 use crate::spill::Spool;
@@ -21,6 +22,8 @@ pub(crate) struct Stream {
     pub scanner: Scanner<'static>,
     /// The file, if the scanner gives its bytes as they are.
     plain: Option<File>,
+    /// Unless it is a pipe.
+    pub unchanged: Option<Unchanged>,
 }
 
 /// Reports progress and notices cancelling.
@@ -42,8 +45,9 @@ impl Stream {
             let plain = file.metadata()?.is_file().then(|| file.try_clone()).transpose()?;
             (Box::new(file), plain)
         };
-        let mut stream =
-            Self { context: context.clone(), scanner: Scanner::reading(Watched(reader, context.clone())), plain };
+        let unchanged = plain.as_ref().map(Unchanged::since_now).transpose()?;
+        let scanner = Scanner::reading(Watched(reader, context.clone()));
+        let mut stream = Self { context: context.clone(), scanner, plain, unchanged };
         context.begin_stage("reading", stream.size());
         stream.scanner = match stream.scanner.ensure(4)? {
             [0x1f, 0x8b, 8, ..] => Scanner::reading(flate2::read::MultiGzDecoder::new(stream.scanner)),

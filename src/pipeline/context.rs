@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::ledger::Ledger;
 use super::notices::Notices;
+use super::placing::hidden_name;
 use super::{Notice, Progress, Report, Settings, folder_of, is_standard_stream};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -127,6 +128,14 @@ impl Context {
     /// A file with no name, so that even a kill leaves nothing behind.
     pub fn scratch_file(&self) -> Result<File> {
         tempfile::tempfile_in(self.scratch_folder()).map_err(|error| self.scratch_error(error))
+    }
+
+    /// The same for a library that must `open` it by name, which it has only until then.
+    pub fn scratch_file_for<T>(&self, open: impl FnOnce(&Path) -> Result<T>) -> Result<(T, File)> {
+        let _not_while_cancelling = self.settings().cancel.unfinished();
+        let named = hidden_name().tempfile_in(self.scratch_folder()).map_err(|error| self.scratch_error(error))?;
+        let opened = open(named.path()).map_err(|error| error.in_file(self.scratch_folder().display()))?;
+        Ok((opened, named.into_file()))
     }
 
     pub fn scratch_error(&self, error: std::io::Error) -> Error {

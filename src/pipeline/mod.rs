@@ -5,6 +5,7 @@ mod ledger;
 mod notices;
 mod output;
 mod parts;
+mod placing;
 mod settings;
 mod stages;
 

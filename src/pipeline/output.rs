@@ -4,14 +4,16 @@
 //! syncs it and renames it into place. Pipes and devices are written directly.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{Access, AtFlags, CWD};
 use tempfile::TempPath;
 
 use super::Context;
+use super::placing::{hidden_name, put_in_place};
 use crate::error::{Error, Result};
 
 const BUFFER_BYTES: usize = 256 << 10;
@@ -46,12 +48,7 @@ pub(crate) struct Output {
 
 impl Output {
     pub fn create(context: &Context, path: &Path) -> Result<Self> {
-        Self::open(context, path, false).map_err(|error| error.in_file(path.display()))
-    }
-
-    /// An output that another library can open, at [`Self::staging_path`].
-    pub fn create_named(context: &Context, path: &Path) -> Result<Self> {
-        Self::open(context, path, true).map_err(|error| error.in_file(path.display()))
+        Self::open(context, path).map_err(|error| error.in_file(path.display()))
     }
 
     /// Fails if `path` may not be written, so that a run can find out before it does any work.
@@ -60,9 +57,12 @@ impl Output {
         if is_standard_stream(path) {
             return Ok(());
         }
-        let Ok(existing) = fs::metadata(path) else {
-            return fs::metadata(folder_of(path)).map(drop).map_err(|error| Error::from(error).in_file(path.display()));
+        let folder_is_writable = || {
+            let folder = folder_of(&fs::canonicalize(path).unwrap_or(path.to_owned()));
+            let allowed = rustix::fs::accessat(CWD, folder, Access::WRITE_OK, AtFlags::EACCESS);
+            allowed.map_err(|error| Error::from(io::Error::from(error)).in_file(path.display()))
         };
+        let Ok(existing) = fs::metadata(path) else { return folder_is_writable() };
         let is_same = |input: fs::Metadata| (input.dev(), input.ino()) == (existing.dev(), existing.ino());
         if existing.is_dir() {
             refusal("the output is a folder", "name a file")
@@ -73,11 +73,11 @@ impl Output {
         } else if !context.settings().overwrite {
             refusal("the output exists already", "pass --overwrite to replace it")
         } else {
-            Ok(())
+            folder_is_writable()
         }
     }
 
-    fn open(context: &Context, path: &Path, needs_name: bool) -> Result<Self> {
+    fn open(context: &Context, path: &Path) -> Result<Self> {
         Self::check(context, path)?;
         let mut target = path.to_owned();
         let (file, staging) = if is_standard_stream(path) {
@@ -87,7 +87,7 @@ impl Output {
         } else {
             // A link keeps pointing at the new file.
             target = fs::canonicalize(path).unwrap_or(target);
-            match (!needs_name).then(|| system::create_unnamed(&folder_of(&target))).flatten() {
+            match system::create_unnamed(&folder_of(&target)) {
                 Some(file) => (file, Staging::Unnamed),
                 None => {
                     let mut unfinished = context.settings().cancel.unfinished();
@@ -100,11 +100,6 @@ impl Output {
             }
         };
         Ok(Self { context: context.clone(), target, file, staging, buffer: Vec::new(), flushed: 0, written_back: 0 })
-    }
-
-    /// Where the bytes of [`Self::create_named`] are until they are committed; `None` for a pipe.
-    pub fn staging_path(&self) -> Option<&Path> {
-        if let Staging::Named(name) = &self.staging { Some(name) } else { None }
     }
 
     pub fn is_seekable(&self) -> bool {
@@ -124,6 +119,17 @@ impl Output {
         }
         self.buffer.extend_from_slice(bytes);
         Ok(())
+    }
+
+    /// Puts all of a scratch file that has not been counted yet.
+    pub fn put_file(&mut self, mut file: &File) -> Result<()> {
+        let mut piece = vec![0; BUFFER_BYTES];
+        loop {
+            match file.read(&mut piece).map_err(|error| self.context.scratch_error(error))? {
+                0 => return Ok(()),
+                length => self.put(&piece[..length]).map(|()| self.context.count_spilled(length))?,
+            }
+        }
     }
 
     /// Replaces bytes already put, such as a count in a header. The output must be seekable.
@@ -159,8 +165,14 @@ impl Output {
         Self::commit_all(vec![self])
     }
 
-    /// Commits files that belong together. None is renamed until all are safely on the disk.
-    pub fn commit_all(mut outputs: Vec<Self>) -> Result<()> {
+    /// Commits files that belong together, the main one last.
+    pub fn commit_all(outputs: Vec<Self>) -> Result<()> {
+        Self::commit_replacing(outputs, &[])
+    }
+
+    /// Commits files that belong together, the main one last, and removes the `stale` companions of the one that it
+    /// replaces. Nothing is renamed until all are safely on the disk.
+    pub fn commit_replacing(mut outputs: Vec<Self>, stale: &[PathBuf]) -> Result<()> {
         for output in &mut outputs {
             output.drain()?;
             if output.is_seekable() {
@@ -171,27 +183,24 @@ impl Output {
         let Some(context) = outputs.first().map(|output| output.context.clone()) else { return Ok(()) };
         let _not_while_cancelling = context.settings().cancel.unfinished();
         context.check_cancelled()?;
-        outputs.iter_mut().try_for_each(|output| output.rename().map_err(|error| output.failure(error)))
+        let named = outputs.iter_mut().map(|output| output.hidden_file().map_err(|error| output.failure(error)));
+        put_in_place(named.collect::<Result<_>>()?, stale, context.settings().overwrite)
     }
 
-    fn rename(&mut self) -> io::Result<()> {
-        let folder = folder_of(&self.target);
+    /// The finished file under a hidden name, and its target.
+    fn hidden_file(&mut self) -> io::Result<(TempPath, PathBuf)> {
+        if let Ok(replaced) = fs::metadata(&self.target) {
+            // Some file systems have no permissions to keep.
+            let _ = self.file.set_permissions(replaced.permissions());
+        }
         let name = match std::mem::replace(&mut self.staging, Staging::Direct) {
             Staging::Named(name) => name,
-            _ => hidden_name().make_in(&folder, |name| system::give_name(&self.file, name))?.into_temp_path(),
-        };
-        if self.context.settings().overwrite {
-            if let Ok(replaced) = fs::metadata(&self.target) {
-                // Some file systems have no permissions to keep.
-                let _ = self.file.set_permissions(replaced.permissions());
+            _ => {
+                let link = |name: &Path| system::give_name(&self.file, name);
+                hidden_name().make_in(folder_of(&self.target), link)?.into_temp_path()
             }
-            name.persist(&self.target)?;
-        } else {
-            name.persist_noclobber(&self.target)?;
-        }
-        // The file is whole either way, and not every file system can sync a folder.
-        let _ = File::open(folder).and_then(|folder| folder.sync_all());
-        Ok(())
+        };
+        Ok((name, self.target.clone()))
     }
 }
 
@@ -212,15 +221,6 @@ impl Write for Output {
     fn flush(&mut self) -> io::Result<()> {
         Ok(self.drain()?)
     }
-}
-
-fn hidden_name() -> tempfile::Builder<'static, 'static> {
-    let mut builder = tempfile::Builder::new();
-    // With the process in the name, a job can tell what its own last run has left.
-    static PREFIX: std::sync::LazyLock<String> =
-        std::sync::LazyLock::new(|| format!(".rayfold-{}-", std::process::id()));
-    builder.prefix(&*PREFIX).suffix(".partial");
-    builder
 }
 
 /// A failure to write is never the input's fault, even where a wrapper has dropped the system's code.

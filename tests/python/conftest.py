@@ -100,12 +100,16 @@ def assert_same_rings():
     return compare
 
 
+def binary():
+    path = Path(os.environ.get("RAYFOLD", ROOT / "target" / "debug" / "rayfold")).resolve()
+    if not path.is_file():
+        pytest.fail(f"{path} is missing: run `cargo build`, or name the binary in RAYFOLD", pytrace=False)
+    return str(path)
+
+
 @pytest.fixture
 def rayfold(tmp_path):
-    binary = Path(os.environ.get("RAYFOLD", ROOT / "target" / "debug" / "rayfold")).resolve()
-    if not binary.is_file():
-        pytest.fail(f"{binary} is missing: run `cargo build`, or name the binary in RAYFOLD", pytrace=False)
-    return Rayfold(binary, tmp_path)
+    return Rayfold(binary(), tmp_path)
 
 
 @pytest.fixture

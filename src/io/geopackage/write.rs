@@ -67,18 +67,18 @@ fn key_column(source: Source) -> Result<(Source, Option<usize>)> {
 pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     let context = source.context.clone();
     target.check_bare()?;
-    let output = Output::create_named(&context, &target.path)?;
-    let Some(path) = output.staging_path() else {
-        return Err(target.refusal("a GeoPackage cannot be written to a pipe", "name a file, or use --to fgb"));
-    };
+    let mut output = Output::create(&context, &target.path)?;
     let (source, key) = key_column(source)?;
-    let written = Connection::open(std::path::absolute(path)?).map_err(Error::from).and_then(|database| {
+    let (database, file) = context.scratch_file_for(|path| Ok(Connection::open(path)?))?;
+    let written = (|| -> Result<()> {
         database.execute_batch(include_str!("tables.sql"))?;
         Table::new(&context, &database, target, &source.layer, key)?.fill(source)?;
         database.execute_batch("COMMIT")?;
         Ok(database.close().map_err(|(_, error)| error)?)
-    });
+    })();
     written.map_err(|error| error.in_file(target.path.display()))?;
+    // SQLite can write neither to a pipe nor to a file that is still to get its name.
+    output.put_file(&file)?;
     output.commit()
 }
 

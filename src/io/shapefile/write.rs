@@ -189,17 +189,9 @@ fn commit(target: &Target, parts: Vec<Part>) -> Result<()> {
         .chain(&DERIVED)
         .filter_map(|extension| sidecar(&target.path, extension))
         .collect();
-    // The .shp appears last, so that whoever waits for it finds the rest.
-    Output::commit_all(
-        parts
-            .into_iter()
-            .rev()
-            .filter_map(|part| if let Part::Loose(output) = part { Some(*output) } else { None })
-            .collect(),
-    )?;
-    stale
-        .iter()
-        .try_for_each(|path| std::fs::remove_file(path).map_err(|error| Error::from(error).in_file(path.display())))
+    let outputs =
+        parts.into_iter().rev().filter_map(|part| if let Part::Loose(output) = part { Some(*output) } else { None });
+    Output::commit_replacing(outputs.collect(), &stale)
 }
 
 fn zip(context: &Context, target: &Target, name: &str, parts: Vec<Part>) -> Result<()> {
