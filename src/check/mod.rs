@@ -115,7 +115,7 @@ pub fn check(input: &Input, options: &CheckOptions, settings: &Settings) -> Resu
     if let Some((target, wreck)) = salvage.zip(wreck) {
         target.write(Source::of_wreck(&context, wreck), Compression::None)?;
     }
-    [table, features_table].into_iter().flatten().try_for_each(TableWriter::commit)?;
+    TableWriter::commit_all([table, features_table].into_iter().flatten())?;
     let [features, simple, convex] = verdicts.counts()?;
     Ok(Checked {
         valid: tally.by_kind.is_empty(),

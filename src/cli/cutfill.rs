@@ -59,12 +59,16 @@ impl CutFill {
             let cause = "--draw reads the terrains again, so they must be files\n";
             clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, cause).exit()
         }
-        let found = rayfold::cutfill(&before, &after, &options, settings)?;
+        let terrains = [before, after];
+        // The quick output comes first, so that neither is refused after all the work.
+        let new_picture = self.draw.clone().filter(|path| !path.exists());
         if let Some(path) = self.draw {
             let mut map = rayfold::DrawOptions::default();
             map.cut_and_fill = true;
-            rayfold::draw(&[before, after], path, &map, settings)?;
+            rayfold::draw(&terrains, path, &map, settings)?;
         }
+        let found = rayfold::cutfill(&terrains[0], &terrains[1], &options, settings)
+            .inspect_err(|_| _ = new_picture.map(std::fs::remove_file))?;
         Ok(summary(found, options.table.as_deref()))
     }
 }

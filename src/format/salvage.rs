@@ -70,7 +70,8 @@ pub(crate) struct Wreck {
 impl Wreck {
     pub fn survey(context: &Context, file: File) -> Result<Self> {
         let (mut header, size) = ([0; HEADER_SIZE], file.metadata()?.len());
-        if file.read_exact_at(&mut header, 0).is_ok() && footer::is_intact(&header) {
+        file.read_exact_at(&mut header[..size.min(HEADER_SIZE as u64) as usize], 0)?;
+        if footer::is_intact(&header) {
             footer::check_header(&header)?;
         }
         let opened = RaysFile::open(file.try_clone()?, context.share(Share::Reader));

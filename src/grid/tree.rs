@@ -111,14 +111,21 @@ impl<'a, T: Item> Tree<'a, T> {
         }
         for (point, leaf) in leaves {
             let around = Rectangle::of([leaf.reference, point]);
-            for entry in leaf.entries.iter().filter(|entry| entry.bounds.meets(&around)) {
-                read ^= bytemuck::bytes_of(self.item(entry))
-                    .iter()
-                    .step_by(56)
-                    .fold(0, |read, &byte| read ^ u32::from(byte));
-            }
+            leaf.entries.iter().filter(|entry| entry.bounds.meets(&around)).for_each(|it| read ^= self.touch(it));
         }
         black_box(read);
+    }
+
+    /// The same for the items of one cell.
+    #[inline]
+    pub fn prefetch_items(&self, leaf: &Leaf) {
+        black_box(leaf.entries.iter().fold(0, |read, entry| read ^ self.touch(entry)));
+    }
+
+    /// Reads from each cache line of an item.
+    #[inline(always)]
+    fn touch(&self, entry: &Entry) -> u32 {
+        bytemuck::bytes_of(self.item(entry)).iter().step_by(55).fold(0, |read, &byte| read ^ u32::from(byte))
     }
 
     /// The features that cover a point, if no item is near it and that is quick to tell.

@@ -11,7 +11,7 @@ use super::{Format, Packer, Target};
 use crate::error::Result;
 use crate::format::attributes::to_ipc;
 use crate::format::attributes::{ColumnType, ColumnView, put_json_string};
-use crate::pipeline::{Context, is_standard_stream, key};
+use crate::pipeline::{Context, Output, is_standard_stream, key};
 
 /// Rows in the form that their file takes, made by a worker.
 pub(crate) enum EncodedRows {
@@ -116,10 +116,16 @@ impl TableWriter {
     }
 
     pub fn commit(self) -> Result<()> {
-        match self {
-            Self::Part(_) => Ok(()),
-            Self::Text(output) => output.commit(),
-            Self::Parquet(file) => file.commit(),
-        }
+        Self::commit_all([self])
+    }
+
+    /// Either all replace their earlier files, or none.
+    pub fn commit_all(tables: impl IntoIterator<Item = Self>) -> Result<()> {
+        let outputs = tables.into_iter().filter_map(|table| match table {
+            Self::Part(_) => None,
+            Self::Text(output) => Some(output.finish()),
+            Self::Parquet(file) => Some(file.finish()),
+        });
+        Output::commit_all(outputs.collect::<Result<_>>()?)
     }
 }

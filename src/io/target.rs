@@ -231,11 +231,15 @@ impl Packer {
         if let Self::Plain(output) = self { Some(output).filter(|output| output.is_seekable()) } else { None }
     }
 
+    pub fn finish(self) -> Result<Output> {
+        Ok(match self {
+            Self::Plain(output) => output,
+            Self::Gzip(encoder) => encoder.finish()?,
+            Self::Zstd(encoder) => encoder.finish()?,
+        })
+    }
+
     pub fn commit(self) -> Result<()> {
-        match self {
-            Self::Plain(output) => output.commit(),
-            Self::Gzip(encoder) => encoder.finish()?.commit(),
-            Self::Zstd(encoder) => encoder.finish()?.commit(),
-        }
+        self.finish()?.commit()
     }
 }

@@ -20,6 +20,8 @@ pub struct Task {
     pub words: Vec<String>,
     pub inputs: Vec<PathBuf>,
     pub outputs: Vec<PathBuf>,
+    /// Inputs that a pattern finds among the outputs of earlier steps, but that none of those writes any more.
+    pub strays: Vec<PathBuf>,
 }
 
 impl Step {
@@ -32,9 +34,14 @@ impl Step {
             let explain = |cause| self.mistake(self.args.span().start, cause);
             let words = self.words(file.as_deref(), planned).map_err(explain)?;
             let files = files_of(&words).map_err(explain)?;
-            let [inputs, outputs] =
+            let [inputs, outputs]: [Vec<_>; 2] =
                 [files.inputs, files.outputs].map(|paths| paths.iter().map(|path| plain(path)).collect());
-            Ok(Task { file, words, inputs, outputs })
+            let is_named = |path: &PathBuf| self.args.get_ref().iter().any(|word| plain(word.as_ref()) == *path);
+            let (made, found): (Vec<_>, Vec<_>) =
+                inputs.iter().filter(|path| !is_named(path)).cloned().partition(|path| planned.contains(path));
+            let kinds: BTreeSet<_> = made.iter().map(|path| (path.parent(), path.extension())).collect();
+            let strays = found.into_iter().filter(|path| kinds.contains(&(path.parent(), path.extension()))).collect();
+            Ok(Task { file, words, inputs, outputs, strays })
         };
         let Some(pattern) = &self.for_each else { return Ok(vec![task(None)?]) };
         // Mistakes show even while no file matches.
@@ -76,6 +83,15 @@ impl Job {
             }
             planned.extend(tasks.iter().flat_map(|task| task.outputs.clone()));
             plan.push(tasks);
+        }
+        // What the next run would refuse is refused now.
+        for (step, tasks) in self.steps.iter().zip(&plan) {
+            let now: BTreeSet<_> = tasks.iter().flat_map(|task| &task.inputs).collect();
+            let mut later = step.tasks(&planned, files_of)?.into_iter().flat_map(|task| task.inputs);
+            if let Some(file) = later.find(|file| !now.contains(file)) {
+                let cause = format!("its pattern would match the output {}; give that another place", file.display());
+                return Err(step.mistake(step.args.span().start, cause));
+            }
         }
         Ok(plan)
     }

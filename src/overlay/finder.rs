@@ -154,6 +154,7 @@ impl<F: Finding> Finder<'_, F> {
     #[inline(always)]
     fn crossings(&mut self, leaf: &Leaf) -> Result<()> {
         let (tree, entries) = (self.tree, &leaf.entries);
+        tree.prefetch_items(leaf);
         let second = entries.partition_point(|entry| tree.item(entry).feature() < SECOND_LAYER);
         for (at, entry) in entries.iter().enumerate() {
             let chain = tree.item(entry);

@@ -98,17 +98,28 @@ fn damaged(path: &Path) -> Error {
         .in_file(path.display())
 }
 
+fn read_at(file: &File, path: &Path, offset: u64, into: &mut [u8]) -> Result<()> {
+    file.read_exact_at(into, offset).map_err(|error| match error.kind() {
+        std::io::ErrorKind::UnexpectedEof => damaged(path),
+        _ => Error::from(error).in_file(path.display()),
+    })
+}
+
 impl PartFile {
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).map_err(|error| Error::from(error).in_file(path.display()))?;
         let (size, mut magic, mut offset) = (file.metadata()?.len(), [0; 8], MAGIC.len() as u64);
-        file.read_exact_at(&mut magic, 0).ok().filter(|()| magic == MAGIC).ok_or_else(|| damaged(path))?;
+        read_at(&file, path, 0, &mut magic)?;
+        if magic != MAGIC {
+            return Err(damaged(path));
+        }
         let mut part = Self { path: path.to_owned(), facts: Value::Null, frames: Vec::new() };
         while offset < size {
             let mut head = [0_u64; 3];
-            let read = file.read_exact_at(bytemuck::bytes_of_mut(&mut head), offset).ok();
-            read.filter(|()| head[1] <= MOST_FRAME_BYTES.min(size - offset - FRAME_HEAD))
-                .ok_or_else(|| damaged(path))?;
+            read_at(&file, path, offset, bytemuck::bytes_of_mut(&mut head))?;
+            if head[1] > MOST_FRAME_BYTES.min(size.saturating_sub(offset + FRAME_HEAD)) {
+                return Err(damaged(path));
+            }
             part.frames.push([head[0], offset + FRAME_HEAD, head[1], head[2]]);
             offset += FRAME_HEAD + head[1];
         }
@@ -141,7 +152,7 @@ impl PartFile {
         let file = File::open(&self.path)?;
         self.frames.iter().filter(|frame| is_wanted(frame[0])).try_for_each(|&[key, offset, length, expected]| {
             let mut bytes = vec![0; length as usize];
-            file.read_exact_at(&mut bytes, offset)?;
+            read_at(&file, &self.path, offset, &mut bytes)?;
             if checksum(key, &bytes) == expected { each(bytes) } else { Err(damaged(&self.path)) }
         })
     }

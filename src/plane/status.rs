@@ -106,6 +106,20 @@ impl Status {
         }
     }
 
+    /// Gives the place of `old` to a strand that has no other.
+    #[inline]
+    pub fn replace(&mut self, old: u32, new: u32) {
+        if old == new {
+            return;
+        }
+        let node = *self.node(old);
+        self.nodes.put(new as usize, node);
+        self.join(node.beside[BELOW], new);
+        self.join(new, node.beside[ABOVE]);
+        self.hang(node.parent, old, new);
+        node.children.into_iter().filter(|&child| child != NONE).for_each(|child| self.node(child).parent = new);
+    }
+
     pub fn remove(&mut self, strand: u32) {
         let [below, above] = self.node(strand).beside;
         self.join(below, above);

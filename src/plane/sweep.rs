@@ -284,6 +284,7 @@ impl Sweep {
             point = strand.edge[1];
             if strand.flags & DROPPED == 0 { known = Some(slot) } else { self.arrive(paths, slot, point)? }
         }
+        let dropped = self.arriving.len();
         let place = |sweep: &Self, slot: u32| sweep.strands.read(slot as usize, |strand| strand.place(point));
         let holds = |sweep: &Self, slot: u32| slot != NONE && place(sweep, slot).is_eq();
         let [below, above] = match known.map_or_else(|| self.status.search(|slot| place(self, slot)), Ok) {
@@ -295,7 +296,6 @@ impl Sweep {
                 let below = self.status.beside(slot, BELOW);
                 while holds(self, slot) {
                     let next = self.status.beside(slot, ABOVE);
-                    self.status.remove(slot);
                     self.arrive(paths, std::mem::replace(&mut slot, next), point)?;
                 }
                 [below, slot]
@@ -306,22 +306,35 @@ impl Sweep {
             side.unwrap_or(Ordering::Equal).then(a.strand.vertex.cmp(&b.strand.vertex))
         });
         watcher.junction(&Junction { point, below, arriving: &self.arriving, leaving: &self.leaving })?;
-        let mut last = below;
-        for at in 0..self.leaving.len() {
-            let Arm { slot, strand, end } = self.leaving[at];
-            self.status.insert(slot, std::mem::replace(&mut last, slot));
-            if end.is_some() {
-                self.stops.push_to_heap(Stop { point: strand.edge[1].map(ordered), slot: slot.into() });
-            }
+        self.hand_over(dropped, below);
+        for Arm { slot, strand, .. } in self.leaving.iter().filter(|arm| arm.end.is_some()) {
+            self.stops.push_to_heap(Stop { point: strand.edge[1].map(ordered), slot: (*slot).into() });
         }
         // Edges that leave along each other part only where one of them ends.
         for at in 1..self.leaving.len() {
             self.test([self.leaving[at - 1].slot, self.leaving[at].slot], watcher)?;
         }
-        match self.leaving.first() {
-            Some(lowest) => self.test_neighbours([lowest.slot, last], watcher),
+        match self.leaving.first().zip(self.leaving.last()) {
+            Some((lowest, highest)) => self.test_neighbours([lowest.slot, highest.slot], watcher),
             None => self.test([below, above], watcher),
         }
+    }
+
+    /// Puts the leaving strands in the status in place of the arriving ones, the first of which have been `dropped`.
+    fn hand_over(&mut self, dropped: usize, below: u32) {
+        const FEW: usize = 8;
+        let (old, new, mut kept) = (&self.arriving[dropped..], &self.leaving, 0);
+        // Taking over a place needs no rotation.
+        while old.len() <= FEW
+            && kept < old.len().min(new.len())
+            && old[kept + 1..].iter().all(|arm| arm.slot != new[kept].slot)
+        {
+            self.status.replace(old[kept].slot, new[kept].slot);
+            kept += 1;
+        }
+        old[kept..].iter().for_each(|arm| self.status.remove(arm.slot));
+        let mut last = new[..kept].last().map_or(below, |arm| arm.slot);
+        new[kept..].iter().for_each(|arm| self.status.insert(arm.slot, std::mem::replace(&mut last, arm.slot)));
     }
 
     fn arrive(&mut self, paths: &Paths, slot: u32, point: Point) -> Result<()> {

@@ -16,7 +16,7 @@ pub(super) const JITTER: f64 = 2048.0;
 /// Points this many steps apart are one in a result.
 const TOLERANCE: f64 = 512.0 * JITTER;
 /// In extents. Events after this are those of the jitter.
-const END_OF_TIME: f64 = 1e6;
+pub(super) const END_OF_TIME: f64 = 1e6;
 const SALTS: u64 = 8;
 
 /// Coordinates are below 2^52 in size, so they and their differences are floats.

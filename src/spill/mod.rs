@@ -4,6 +4,7 @@
 //! depend on whether they did.
 
 mod array;
+mod extents;
 mod huge_pages;
 mod paged;
 mod piles;

@@ -211,8 +211,13 @@ impl<T: Pod> Paged<T> {
 impl<T: Pod + Ord> Paged<T> {
     #[inline]
     pub fn push_to_heap(&mut self, value: T) {
-        let mut at = self.len();
         self.push(value);
+        self.raise(self.len() - 1, value);
+    }
+
+    /// Puts `value` in the free place `at`, or as far above it as it belongs.
+    #[inline(always)]
+    fn raise(&mut self, mut at: usize, value: T) {
         while at > 0 && value < self.get((at - 1) / 2) {
             self.set(at, self.get((at - 1) / 2));
             at = (at - 1) / 2;
@@ -238,7 +243,17 @@ impl<T: Pod + Ord> Paged<T> {
     #[inline]
     pub fn pop_from_heap(&mut self) -> Option<T> {
         let last = self.pop()?;
-        Some(if self.is_empty() { last } else { (self.get(0), self.replace_least(last)).0 })
+        let Some(end) = self.len().checked_sub(1) else { return Some(last) };
+        // The last element belongs near the bottom, so it is not compared on the way there.
+        let (least, mut at) = (self.get(0), 0);
+        while 2 * at < end {
+            let left = 2 * at + 1;
+            let child = left + usize::from(self.get((left + 1).min(end)) < self.get(left));
+            self.set(at, self.get(child));
+            at = child;
+        }
+        self.raise(at, last);
+        Some(least)
     }
 }
 

@@ -1,10 +1,10 @@
 //! Records dealt onto several piles, each of which keeps their order.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::Pod;
 
+use super::extents::Extents;
 use super::{Spool, huge_pages};
 use crate::error::Result;
 use crate::pipeline::Context;
@@ -16,7 +16,7 @@ const BUFFER_BYTES: usize = 256 << 10;
 const FILES: usize = 8;
 
 pub(crate) struct Dealer<T> {
-    piles: Vec<(Vec<T>, Vec<Range<u64>>)>,
+    piles: Vec<(Vec<T>, Extents)>,
     spools: Vec<Spool>,
     /// How many more records may stay in memory. At 0, all go to disk.
     room: usize,
@@ -27,13 +27,13 @@ pub(crate) struct Dealer<T> {
 pub(crate) struct Pile<T> {
     resident: Vec<T>,
     spool: Arc<Spool>,
-    extents: Vec<Range<u64>>,
+    extents: Extents,
 }
 
 impl<T: Pod> Dealer<T> {
     pub fn new(context: &Context, piles: usize, resident_bytes: usize) -> Self {
         Self {
-            piles: vec![(Vec::new(), Vec::new()); piles],
+            piles: vec![(Vec::new(), Extents::default()); piles],
             spools: (0..(piles / FILES).clamp(1, FILES)).map(|_| Spool::with_limit(context, 0)).collect(),
             room: resident_bytes / size_of::<T>(),
             buffered: ((BUFFERS_BYTES / piles).min(BUFFER_BYTES) / size_of::<T>()).max(8),
@@ -64,11 +64,7 @@ impl<T: Pod> Dealer<T> {
     fn write(&mut self, pile: usize) -> Result<()> {
         let file = pile * self.spools.len() / self.piles.len();
         let ((held, extents), spool) = (&mut self.piles[pile], &mut self.spools[file]);
-        for piece in held.chunks(self.buffered) {
-            let start = spool.len();
-            spool.put(bytemuck::cast_slice(piece))?;
-            extents.push(start..spool.len());
-        }
+        held.chunks_mut(self.buffered).try_for_each(|records| extents.add(spool, records))?;
         held.clear();
         Ok(())
     }
@@ -93,12 +89,8 @@ impl<T: Pod> Dealer<T> {
 }
 
 impl<T: Pod> Pile<T> {
-    fn count(extent: &Range<u64>) -> usize {
-        (extent.end - extent.start) as usize / size_of::<T>()
-    }
-
     pub fn len(&self) -> usize {
-        self.resident.len() + self.extents.iter().map(Self::count).sum::<usize>()
+        self.resident.len() + self.extents.records
     }
 
     pub fn resident_bytes(&self) -> usize {
@@ -107,7 +99,7 @@ impl<T: Pod> Pile<T> {
 
     /// The records, if they are in memory.
     pub fn as_slice(&self) -> Option<&[T]> {
-        self.extents.is_empty().then_some(&self.resident)
+        (self.extents.records == 0).then_some(&self.resident)
     }
 
     /// The records, by way of `buffer` if they are on disk.
@@ -117,11 +109,10 @@ impl<T: Pod> Pile<T> {
         }
         buffer.resize(buffer.len().max(self.len()), T::zeroed());
         let mut filled = 0;
-        for extent in &self.extents {
-            let into = &mut buffer[filled..][..Self::count(extent)];
-            self.spool.read_at(extent.start, bytemuck::cast_slice_mut(into))?;
-            filled += into.len();
-        }
+        self.extents.for_each(&self.spool, |extent| {
+            filled += extent.count();
+            extent.read(&self.spool, 0, &mut buffer[filled - extent.count()..filled])
+        })?;
         Ok(&buffer[..filled])
     }
 
@@ -129,9 +120,9 @@ impl<T: Pod> Pile<T> {
     pub fn for_windows(&self, mut each: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
         self.resident.chunks(BUFFER_BYTES / size_of::<T>()).try_for_each(&mut each)?;
         let mut window = Vec::new();
-        self.extents.iter().try_for_each(|extent| {
-            window.resize(Self::count(extent), T::zeroed());
-            self.spool.read_at(extent.start, bytemuck::cast_slice_mut(&mut window))?;
+        self.extents.for_each(&self.spool, |extent| {
+            window.resize(extent.count(), T::zeroed());
+            extent.read(&self.spool, 0, &mut window)?;
             each(&window)
         })
     }
@@ -139,16 +130,43 @@ impl<T: Pod> Pile<T> {
     /// Every record whose position is a multiple of `step`.
     pub fn sample(&self, step: usize) -> Result<Vec<T>> {
         let (mut sample, mut next): (Vec<T>, _) = (self.resident.iter().step_by(step).copied().collect(), 0);
-        for extent in &self.extents {
-            while next < Self::count(extent) {
-                let mut record = T::zeroed();
-                self.spool
-                    .read_at(extent.start + (next * size_of::<T>()) as u64, bytemuck::bytes_of_mut(&mut record))?;
-                sample.push(record);
+        self.extents.for_each(&self.spool, |extent| {
+            while next < extent.count() {
+                let mut record = [T::zeroed()];
+                extent.read(&self.spool, next, &mut record)?;
+                sample.extend(record);
                 next += step;
             }
-            next -= Self::count(extent);
-        }
+            next -= extent.count();
+            Ok(())
+        })?;
         Ok(sample)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geom::hash::scramble;
+
+    #[test]
+    fn piles_on_disk_keep_their_records_and_drop_the_zeros_that_end_them() {
+        let (context, mut expected) = (Context::for_tests(), vec![Vec::new(); 300]);
+        let mut dealer = Dealer::new(&context, expected.len(), 1 << 20);
+        for at in 0..100_000 {
+            let (pile, used) = (if at % 4 == 0 { scramble(at) as usize % 300 } else { 7 }, 1 + at / 10_000);
+            let used = if at % 9973 == 0 { 40 } else { scramble(!at) % used };
+            let record: [u64; 40] = std::array::from_fn(|word| if (word as u64) < used { at + word as u64 } else { 0 });
+            dealer.push(pile, record).unwrap();
+            expected[pile].push(record);
+        }
+        let mut buffer = Vec::new();
+        for (pile, expected) in dealer.finish().unwrap().iter().zip(expected) {
+            let mut seen = Vec::new();
+            pile.for_windows(|window| Ok(seen.extend_from_slice(window))).unwrap();
+            assert!(seen == expected && pile.load(&mut buffer).unwrap() == expected);
+            assert!(pile.sample(97).unwrap().iter().eq(expected.iter().step_by(97)));
+        }
+        assert!((1..100_000 * 320 / 4).contains(&context.report().spilled_bytes));
     }
 }

@@ -68,3 +68,11 @@ def test_relief_is_lit_from_the_north_west_and_cut_is_red(rayfold):
     assert red[600, 600] > blue[600, 600] + 40 and blue[30, 30] > red[30, 30] + 40
     rayfold("draw", "hill.asc", "-o", "hill.svg")
     assert ElementTree.parse(rayfold.folder / "hill.svg").find(f"{SVG}image") is not None
+
+
+def test_cutfill_writes_its_table_and_its_map_or_neither(rayfold):
+    (rayfold.folder / "flat.obj").write_text("v 0 0 0\nv 2 0 0\nv 2 1 0\nf 1 2 3\n")
+    for table, picture in ("out.csv", "missing/map.png"), ("missing/out.csv", "map.png"):
+        assert rayfold.run("cutfill", "flat.obj", "flat.obj", "-o", table, "--draw", picture).returncode == 4
+    assert rayfold.run("cutfill", "flat.obj", "flat.obj", "--zones", "missing.gpkg").returncode == 4
+    assert [path.name for path in rayfold.folder.iterdir()] == ["flat.obj"]

@@ -135,3 +135,16 @@ def test_each_command_has_an_example_a_completion_and_a_section_of_the_manual(ra
     for command in set(commands) - {"help"}:
         assert f"\n  rayfold {command} " in rayfold.run(command, "--help").stdout
         assert f"RAYFOLD {command.upper()}" in manual and command in completions
+
+
+def test_the_output_of_a_tile_that_is_gone_is_pointed_out(rayfold, job):
+    assert rayfold("run", "job/job.toml")["steps"][1]["warnings"] == []
+    (job / "tiles/2.wkt").unlink()
+    [warning] = rayfold("run", "job/job.toml")["steps"][1]["warnings"]
+    assert "work/2.shp, which no step writes" in warning
+
+
+def test_a_pattern_that_would_match_an_output_is_refused_the_first_time(rayfold, job):
+    (job / "job.toml").write_text('[[step]]\nname = "all"\nargs = ["dissolve", "tiles/*.wkt", "-o", "tiles/all.wkt"]')
+    done = rayfold.run("run", "job/job.toml")
+    assert done.returncode == 2 and "line 3" in done.stderr and "would match the output tiles/all.wkt" in done.stderr

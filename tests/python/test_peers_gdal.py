@@ -161,3 +161,9 @@ def test_gdal_appends_to_our_geopackage(rayfold, shapes, tmp_path):
     pyogrio.write_dataframe(more, path, append=True)
     assert pyogrio.read_dataframe(path, bbox=(0, 0, 2, 2))["row"].tolist() == [200]
     assert rayfold("info", path)["features"] == 201
+
+
+def test_an_attribute_named_wkt_gives_way_in_a_csv(rayfold):
+    shape = '{"type":"Polygon","coordinates":[[[0,0],[1,0],[0,1],[0,0]]]}'
+    (rayfold.folder / "in.geojson").write_text(f'{{"type":"Feature","properties":{{"WKT":"a"}},"geometry":{shape}}}')
+    assert rayfold.convert("in.geojson", "out.csv").read_text().splitlines()[0] == "WKT,WKT_2"

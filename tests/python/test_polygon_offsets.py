@@ -182,3 +182,57 @@ def test_spilling_leaves_the_bytes_alone(rayfold, shapes):
         rayfold("skeleton", "in.wkt", "-o", "b.rays", "--queue-memory", "8K", "--threads", 1)["queue_spilled_bytes"] > 0
     )
     assert (rayfold.folder / "a.rays").read_bytes() == (rayfold.folder / "b.rays").read_bytes()
+
+
+HAIR = 1e-12
+SLIVERS = {
+    "thin": f"POLYGON ((0 0, 10 0, 10 {HAIR}, 0 {HAIR}, 0 0))",
+    "flat": f"POLYGON ((0 0, 10 0, 4 {HAIR}, 0 0))",
+    "spike": f"POLYGON ((0 0, 10 0, 10 5, 20 5, 10 {5 + HAIR}, 10 10, 0 10, 0 0))",
+    "slit": f"POLYGON ((0 0, 10 0, 10 5, 3 5, 10 {5 + HAIR}, 10 10, 0 10, 0 0))",
+    "hole": f"POLYGON ((0 0, 10 0, 10 10, 0 10, 0 0), (3 5, 7 5, 7 {5 + HAIR}, 3 {5 + HAIR}, 3 5))",
+    "pinhole": f"POLYGON ((0 0, 10 0, 10 10, 0 10, 0 0), (5 5, {5 + HAIR} 5, 5 {5 + HAIR}, 5 5))",
+    "islet": f"MULTIPOLYGON (((0 0, 10 0, 10 10, 0 10, 0 0)), ((15 5, {15 + HAIR} 5, 15 {5 + HAIR}, 15 5)))",
+    "speck": "POLYGON ((200 0, 200.0000001 0, 200.0000001 0.0000001, 200 0.0000001, 200 0))",
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "areas"),
+    [
+        ("thin", [0, 24]),
+        ("flat", [0, 24]),
+        ("spike", [64, 164]),
+        ("slit", [50, 144]),
+        ("hole", [52, 144]),
+        ("pinhole", [60, 144]),
+        ("islet", [64, 148]),
+        ("speck", [0, 4]),
+    ],
+)
+def test_a_part_with_no_width_grows_or_vanishes(rayfold, name, areas):
+    write(rayfold, [shapely.from_wkt(SLIVERS[name])])
+    assert shapely.area(offsets(rayfold, "in.wkt", [-1, 1])[0]) == pytest.approx(areas, abs=1e-5)
+    rayfold("skeleton", "in.wkt", "-o", "skeleton.rays")
+    assert shapely.area(offsets(rayfold, "skeleton.rays", [-1])[0, 0]) == pytest.approx(areas[0], abs=1e-5)
+
+
+@pytest.mark.parametrize("noise", [1e-15, 1e-12, 1e-10, 1e-9])
+def test_what_overlays_of_nearly_equal_shapes_leave_keeps_its_clearance(rayfold, noise):
+    random, shapes = np.random.default_rng(4), []
+    for seed in range(12):
+        whole = shapely.affinity.rotate(pixels(seed, 5), 7 * seed)
+        moved = shapely.make_valid(shapely.transform(whole, lambda xy: xy + noise * np.sin(1e3 * xy[:, ::-1])))
+        frame = shapely.box(*random.uniform(-2, 2, 2), 8, 8)
+        for made in (whole ^ moved, frame - (whole ^ moved), (frame - whole) | moved):
+            parts = [it for it in shapely.get_parts(made) if it.geom_type == "Polygon"]
+            shapes.append(shapely.MultiPolygon(parts))
+    shapes = np.array([it for it in shapes if it.is_valid and not it.is_empty])
+    # GEOS's text drops the last digit.
+    (rayfold.folder / "in.wkb").write_text("\n".join(shapely.to_wkb(shapes, hex=True)))
+    shrunk, grown = offsets(rayfold, "in.wkb", [-0.1, 0.1], "--mitre-limit", 2).T
+    assert len(shapes) > 20 and shapely.covers(grown, shapes).all()
+    for found in (shrunk, grown):
+        assert np.nanmin(shapely.distance(shapely.boundary(found), shapely.boundary(shapes))) > 0.1 * 0.98
+    rayfold("skeleton", "in.wkb", "-o", "skeleton.rays")
+    assert rayfold("check", "skeleton.rays")["features"] == len(shapes)

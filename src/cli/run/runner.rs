@@ -113,6 +113,12 @@ impl<'a> Runner<'a> {
             }
         }
         entry["warnings"] = entry["summary"].get("warnings").cloned().unwrap_or(json!([]));
+        for stray in &task.strays {
+            let warning =
+                format!("it reads {}, which no step writes; remove that if its source is gone", stray.display());
+            self.say(format_args!("{label}: warning: {warning}"));
+            entry["warnings"].as_array_mut().into_iter().for_each(|all| all.push(json!(warning)));
+        }
         (entry, failure)
     }
 

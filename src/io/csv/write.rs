@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::format::Block;
 use crate::format::attributes::{ColumnType, views};
 use crate::io::wellknown::TextGeometry;
-use crate::io::{Source, Target};
+use crate::io::{Source, Target, distinct_names};
 
 pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     let source = source.settle()?;
@@ -16,9 +16,13 @@ pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     });
     let delimiter = if target.name.extension == "tsv" { b'\t' } else { b',' };
     let mut header = b"WKT".to_vec();
-    for (field, number) in layer.schema.fields().iter().zip(1..) {
+    let is_taken = |name: &str| name.is_empty() || name.eq_ignore_ascii_case("wkt");
+    let names = layer.schema.fields().iter().map(|field| field.name().clone());
+    let free =
+        distinct_names(names.clone().map(|name| if name.is_empty() || !is_taken(&name) { name } else { name + "_2" }));
+    for (name, free) in names.zip(free) {
         header.push(delimiter);
-        put_text(&mut header, &if field.name().is_empty() { format!("field_{number}") } else { field.name().clone() });
+        put_text(&mut header, if is_taken(&name) { &free } else { &name });
     }
     header.push(b'\n');
     let mut output = target.create(&context)?;

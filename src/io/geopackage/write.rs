@@ -69,7 +69,7 @@ pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     target.check_bare()?;
     let mut output = Output::create(&context, &target.path)?;
     let (source, key) = key_column(source)?;
-    let (database, file) = context.scratch_file_for(|path| Ok(Connection::open(path)?))?;
+    let (database, file) = context.scratch_file_for(|path| Connection::open(path).map_err(Error::from))?;
     let written = (|| -> Result<()> {
         database.execute_batch(include_str!("tables.sql"))?;
         Table::new(&context, &database, target, &source.layer, key)?.fill(source)?;

@@ -71,8 +71,8 @@ impl TableFile {
         if size >= ROW_GROUP_MEMORY { Ok(self.writer.flush()?) } else { Ok(()) }
     }
 
-    pub fn commit(mut self) -> Result<()> {
+    pub fn finish(mut self) -> Result<Output> {
         self.write_waiting()?;
-        self.writer.into_inner()?.commit()
+        Ok(self.writer.into_inner()?)
     }
 }

@@ -114,7 +114,7 @@ pub fn cutfill(before: &Input, after: &Input, options: &CutFillOptions, settings
     };
     let layers = [terrain(0, Role::Face)?, terrain(1, Role::OtherFace)?];
     check_same_reference([before, after], layers.each_ref())?;
-    let zones = options.zones.as_ref().filter(|_| table.is_some()).map(|input| {
+    let zones = options.zones.as_ref().map(|input| {
         let (layer, zones) =
             items.add_zones(&context, input, &options.keep).map_err(|error| error.in_file(input.name()))?;
         (0..2).try_for_each(|side| check_same_reference([inputs[side], input], [&layers[side], &layer])).map(|()| zones)

@@ -34,9 +34,10 @@ pub(super) struct Search<'a> {
 impl Search<'_> {
     pub fn run(mut self) -> Result<()> {
         let tree = self.tree;
+        let firsts = [Role::OtherFace, Role::Edge].map(|role| tree.items.partition_point(|it| it.role() < role) as u32);
         tree.for_each_leaf(|leaf| {
-            let [afters, edges] = [Role::OtherFace, Role::Edge]
-                .map(|role| leaf.entries.partition_point(|it| tree.item(it).role() < role));
+            tree.prefetch_items(leaf);
+            let [afters, edges] = firsts.map(|first| leaf.entries.partition_point(|entry| entry.item < first));
             let (faces, edges) = leaf.entries.split_at(edges);
             for before in &faces[..afters] {
                 for after in faces[afters..].iter().filter(|after| after.bounds.meets(&before.bounds)) {

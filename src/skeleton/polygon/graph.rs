@@ -4,7 +4,8 @@
 
 use super::Sweeping;
 use super::front::Node;
-use super::start::{JITTER, Original, Start};
+use super::start::{Original, Start};
+use super::triangles::JITTER;
 use crate::error::Result;
 use crate::geom::double::Double;
 use crate::geom::vector::{Vector, add, dot, length, scale, sub};
@@ -28,7 +29,7 @@ fn restored(node: &Node, originals: &Paged<Original>, lattice: &Lattice, how: &S
         let Some(Original { ends: [from, to], source }) = (line != NONE).then(|| originals.get(line as usize)) else {
             return ([0.0, 0.0, 1.0], 0.0);
         };
-        let speed = how.mitre_limit.filter(|_| source == u64::from(NONE));
+        let speed = (source == u64::from(NONE)).then(|| how.bevel_speed());
         let [x, y] = [0, 1].map(|axis| Double::from(to[axis]) - if speed.is_some() { 0.0 } else { from[axis] }.into());
         let [dx, dy] = [0, 1].map(|axis| Double::from(point[axis]) - from[axis].into());
         let size = (x * x + y * y).sqrt();
@@ -50,7 +51,7 @@ fn restored(node: &Node, originals: &Paged<Original>, lattice: &Lattice, how: &S
 }
 
 pub(super) fn assemble(
-    Start { front, originals }: Start,
+    Start { front, originals, .. }: Start,
     lattice: &Lattice,
     how: &Sweeping,
     skeleton: &mut Skeleton,

@@ -7,6 +7,7 @@ mod graph;
 mod motion;
 mod offsets;
 mod start;
+mod triangles;
 
 use std::sync::Arc;
 
@@ -14,17 +15,20 @@ pub(super) use offsets::{offsets, stored_offsets};
 use start::Start;
 
 use super::Request;
-use super::lattice::{Lattice, unless_tied, with_salts};
+use super::lattice::{END_OF_TIME, Lattice, unless_tied, with_salts};
 use crate::error::{Error, Result};
 use crate::format::{Kind, Layer};
 use crate::geom::bounds::Bounds;
 use crate::io::{Emit, Facts, Skeleton, SkeletonBuilder, Source, Whole};
-use crate::pipeline::{Context, Share};
+use crate::pipeline::{Context, Notice, Share};
 use crate::plane::{Outline, Validator};
 use crate::spill::Room;
 
 /// The most memory that a point takes in a simulation, and in each offset.
 const POINT_BYTES: [usize; 2] = [900, 64];
+
+const SPIKES: Notice =
+    Notice("features with a corner that moves over 100 times the distance, unless --mitre-limit is given: {}");
 
 /// How a wavefront moves.
 struct Sweeping {
@@ -33,6 +37,13 @@ struct Sweeping {
     mitre_limit: Option<f64>,
     /// An offset needs only nodes and arcs.
     with_sheets: bool,
+}
+
+impl Sweeping {
+    /// Without a limit only the tips of hairs are bevelled, and squarely.
+    fn bevel_speed(&self) -> f64 {
+        self.mitre_limit.unwrap_or(1.0)
+    }
 }
 
 fn check_valid(outline: &Outline, validator: &mut Validator) -> Result<()> {
@@ -46,9 +57,14 @@ fn check_valid(outline: &Outline, validator: &mut Validator) -> Result<()> {
 
 fn sweep(outline: &Outline, how: &Sweeping, request: &Request, room: &Room) -> Result<Skeleton> {
     let mut skeleton = Skeleton::new(&room.part(8));
-    let bounds: Bounds = outline.rings.points.iter().map(|[x, y]| Bounds::of_columns(&[x], &[y], &[])).collect();
+    let mut bounds: Bounds = outline.rings.points.iter().map(|[x, y]| Bounds::of_columns(&[x], &[y], &[])).collect();
     if bounds.is_empty() {
         return Ok(skeleton);
+    }
+    // The lattice of a speck must last until it has grown.
+    let least = how.until.filter(|_| how.is_outward).unwrap_or(0.0) * 2.0 / END_OF_TIME;
+    if (0..2).all(|axis| bounds.max[axis] - bounds.min[axis] < least) {
+        (bounds.min[0], bounds.max[0]) = (bounds.min[0] - least, bounds.max[0] + least);
     }
     let (lattice, threads) = (Lattice::new(&bounds, 0.0, 1.0)?, room.context.pool().current_num_threads());
     let queue = Room::new(
@@ -66,9 +82,13 @@ fn sweep(outline: &Outline, how: &Sweeping, request: &Request, room: &Room) -> R
         totals.events += start.front.events;
         totals.queue_spilled_bytes += start.front.agenda.spilled_bytes();
     });
+    let has_spike = how.is_outward && !how.with_sheets && how.mitre_limit.is_none() && start.fastest > 100.0;
+    room.context.count(SPIKES, has_spike.into());
     graph::assemble(start, &lattice, how, &mut skeleton, &own.eighths(6))?;
     let (direction, reach) = (if how.is_outward { 1.0 } else { -1.0 }, how.until.unwrap_or(f64::MAX));
-    skeleton.facts.push(Facts { direction, reach, tolerance: lattice.tolerance });
+    if !skeleton.nodes.is_empty() {
+        skeleton.facts.push(Facts { direction, reach, tolerance: lattice.tolerance });
+    }
     Ok(skeleton)
 }
 

@@ -84,6 +84,30 @@ impl Vertex {
         Self { start, velocity, looseness, lines, node: node.into() }
     }
 
+    /// Like [`Self::new`], but at the tip of a hair it gives a vertex that only points ahead, and must be bevelled.
+    pub fn at_start(all: &Paged<Line>, lines: [u32; 2], node: u32) -> Self {
+        let [one, Line { normal: [x, y], anchor, .. }] = lines.map(|line| all.get(line as usize));
+        if one.normal != [-x, -y] {
+            return Self::new(all, lines, node);
+        }
+        let [start, velocity] = [anchor, [-y, x]].map(|pair| pair.map(Double::from));
+        Self { start, velocity, looseness: f64::INFINITY, lines, node: node.into() }
+    }
+
+    pub fn is_tip(&self) -> bool {
+        self.looseness == f64::INFINITY
+    }
+
+    /// Whether it points into what is still to be swept.
+    pub fn is_reflex(&self, all: &Paged<Line>) -> bool {
+        let [one, other] = self.lines.map(|line| all.get(line as usize).normal);
+        one[0] * other[1] < one[1] * other[0]
+    }
+
+    pub fn speed(&self) -> f64 {
+        libm::hypot(self.velocity[0].0, self.velocity[1].0)
+    }
+
     #[inline(always)]
     fn fine_position(&self, time: f64) -> [Double; 2] {
         [0, 1].map(|axis| self.start[axis] + self.velocity[axis] * time.into())

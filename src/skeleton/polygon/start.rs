@@ -5,17 +5,14 @@ use bytemuck::{Pod, Zeroable};
 use super::Sweeping;
 use super::front::{EDGE, Front, Node, Triangle, next, previous};
 use super::motion::{Cause, Line, Motion, Vertex};
+use super::triangles::{INSIDE, edge_of, triangulate};
 use crate::error::Result;
+use crate::geom::planar::plan;
 use crate::geom::predicates::{Edge, Point};
 use crate::geom::vector::unit;
-use crate::plane::{FIRST_VERTEX, NONE, Outline, Triangulation};
-use crate::skeleton::lattice::{Lattice, jittered};
+use crate::plane::{FIRST_VERTEX, NONE, Outline};
+use crate::skeleton::lattice::Lattice;
 use crate::spill::{Paged, Room};
-
-/// In steps of the lattice. It is more than a terrain's, since edges have fewer coordinates to tell them apart.
-pub(super) const JITTER: f64 = 32768.0;
-/// Set in the weight of each edge, and so in the label of what is inside. The rest is one more than its number.
-const INSIDE: u32 = 1 << 31;
 
 /// A line as it is without the jitter.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -30,6 +27,8 @@ pub(super) struct Original {
 pub(super) struct Start {
     pub front: Front,
     pub originals: Paged<Original>,
+    /// The speed of the sharpest spike.
+    pub fastest: f64,
 }
 
 /// How fast the sharpest corner moves.
@@ -48,23 +47,6 @@ fn greatest_speed(outline: &Outline) -> f64 {
     (0..outline.rings.len()).map(of_ring).fold(1.0, f64::max)
 }
 
-fn triangulate(outline: &Outline, lattice: &Lattice, margin: f64, salt: u64, room: &Room) -> Result<Triangulation> {
-    let reach = (lattice.extent / lattice.step + margin).round();
-    let corners = [[-reach, -reach, 0.0], [reach, -reach, 0.0], [reach, reach, 0.0], [-reach, reach, 0.0]];
-    let mut mesh = Triangulation::new(room, corners, 8.0 * JITTER);
-    for [x, y] in outline.rings.points.iter() {
-        let [x, y, _] = jittered(lattice.whole([x, y, 0.0]), JITTER, salt);
-        mesh.list([x, y, 0.0]);
-    }
-    mesh.insert_listed()?;
-    let starts =
-        (0..outline.rings.len()).map(|ring| outline.rings.span(ring)).flat_map(|span| span.start..span.end - 1);
-    for (start, number) in starts.map(|start| start as u32 + FIRST_VERTEX).zip(1..) {
-        mesh.add_segment(start, start + 1, INSIDE | number)?;
-    }
-    mesh.flood().map(|()| mesh)
-}
-
 impl Start {
     /// `rooms` are for the wavefront and for its queue.
     pub fn new(
@@ -74,7 +56,8 @@ impl Start {
         salt: u64,
         [room, queue]: [&Room; 2],
     ) -> Result<Self> {
-        let horizon = how.until.map_or(Ok(lattice.extent / lattice.step), |until| lattice.horizon(Some(until)))?;
+        let horizon = lattice
+            .horizon(how.until.filter(|&until| how.is_outward || until < lattice.extent).or(Some(lattice.extent)))?;
         // Outside, the wavefront is within a box that it does not reach.
         let speed = || {
             how.mitre_limit.map_or_else(|| greatest_speed(outline), |limit| 64.0 * limit.min(greatest_speed(outline)))
@@ -87,13 +70,19 @@ impl Start {
             &room.eighths(3),
         )?;
         let motion = Motion { lines: room.paged(6), now: (Default::default(), Cause::Start), horizon };
-        let mut start = Self { front: Front::new(motion, &room.eighths(5), queue), originals: room.paged(16) };
-        let original = |vertex: u32| match vertex
-            .checked_sub(FIRST_VERTEX)
-            .filter(|&at| (at as usize) < outline.rings.points.len())
-        {
-            Some(at) => outline.rings.points.get(at as usize),
-            None => [0, 1].map(|axis| lattice.world(mesh.point(vertex))[axis]),
+        let mut start =
+            Self { front: Front::new(motion, &room.eighths(5), queue), originals: room.paged(16), fastest: 1.0 };
+        let input = |vertex: u32| {
+            let at = vertex.checked_sub(FIRST_VERTEX).filter(|&at| (at as usize) < outline.rings.points.len());
+            at.map(|at| outline.rings.points.get(at as usize))
+        };
+        // A vertex that the triangulation has made keeps its place beside the edge's other end.
+        let original = |vertex: u32, other: u32| match (input(vertex), input(other)) {
+            (Some(point), _) => point,
+            (_, Some(base)) => {
+                [0, 1].map(|at| base[at] + (mesh.point(vertex)[at] - mesh.point(other)[at]) * lattice.step)
+            }
+            _ => plan(lattice.world(mesh.point(vertex))),
         };
         let is_swept =
             |number: u32| mesh.triangles.read(number as usize, |own| (own.label & INSIDE == 0) == how.is_outward);
@@ -103,18 +92,18 @@ impl Start {
                 twins: own.twins,
                 version: 0,
             };
-            for side in
-                (0..3).filter(|&side| is_swept(number) && (own.twins[side] == NONE || !is_swept(own.twins[side] / 3)))
-            {
-                let ends = [own.vertices[side], own.vertices[(side + 1) % 3]];
+            let is_edge = |&side: &usize| own.twins[side] == NONE || own.weights[side] != 0;
+            for side in (0..3).filter(|side| is_swept(number) && is_edge(side)) {
+                let ends @ [tail, head] = [own.vertices[side], own.vertices[(side + 1) % 3]];
                 let [from, to] = ends.map(|vertex| mesh.point(vertex).map(f64::round));
                 let line = Line::new(
                     [from[1] - to[1], to[0] - from[0]],
                     [from[0], from[1]],
                     if own.twins[side] == NONE { 0.0 } else { 1.0 },
                 );
+                let source = if own.twins[side] == NONE { NONE } else { edge_of(own.weights[side], outline) };
                 triangle.twins[side] =
-                    EDGE + start.add_line(line, ends.map(original), (own.weights[side] & !INSIDE).wrapping_sub(1));
+                    EDGE + start.add_line(line, [original(tail, head), original(head, tail)], source);
             }
             start.front.triangles.push(triangle);
         }
@@ -124,9 +113,15 @@ impl Start {
                 start.add_vertex(half);
             }
         }
-        if let Some(limit) = how.mitre_limit {
-            (0..3 * start.front.triangles.len() as u32).for_each(|half| start.bevel(half, limit));
+        if how.mitre_limit.is_some() || start.front.vertices.iter().any(|vertex| vertex.is_tip()) {
+            (0..3 * start.front.triangles.len() as u32).for_each(|half| start.bevel(half, how));
         }
+        start.fastest = start
+            .front
+            .vertices
+            .iter()
+            .filter(|it| it.is_reflex(&start.front.motion.lines))
+            .fold(1.0, |most, it| it.speed().max(most));
         for number in 0..start.front.triangles.len() as u32 {
             if start.front.origin(3 * number) != NONE {
                 start.front.schedule(number)?;
@@ -152,28 +147,24 @@ impl Start {
         let (front, lines) = (&mut self.front, [previous(last), edge]);
         let (lines, number) = (lines.map(|half| front.twin(half) - EDGE), front.vertices.len() as u32);
         front.nodes.push(Node { point: [0.0; 3], lines: [lines[1], NONE, NONE], padding: 0 });
-        front.vertices.push(Vertex::new(&front.motion.lines, lines, number));
+        front.vertices.push(Vertex::at_start(&front.motion.lines, lines, number));
         front.assign(edge, number, true);
         front.forget_changes();
     }
 
-    /// If the vertex at the start of an edge is a spike that is faster than the limit, gives it an edge of no length
-    /// that moves at that speed. Its triangle goes in along the side that points most nearly ahead.
-    fn bevel(&mut self, edge: u32, limit: f64) {
+    /// If the vertex at the start of an edge is the tip of a hair or a spike that is faster than the limit, gives
+    /// it an edge of no length that moves at that speed. Its triangle goes in along the side that points most nearly ahead.
+    fn bevel(&mut self, edge: u32, how: &Sweeping) {
         let front = &self.front;
         if front.origin(edge) == NONE || front.twin(edge) < EDGE {
             return;
         }
         let (slot, vertex) = (front.origin(edge), front.vertices.get(front.origin(edge) as usize));
-        let [one, other] = vertex.lines.map(|line| front.motion.lines.get(line as usize));
-        let velocity = vertex.velocity();
+        let other = front.motion.lines.get(vertex.lines[1] as usize);
         let is_bevelled = vertex.lines.iter().any(|&line| self.originals.get(line as usize).source == u64::from(NONE));
-        let is_reflex = one.normal[0] * other.normal[1] < one.normal[1] * other.normal[0];
-        let Some(ahead) = unit(velocity)
-            .filter(|_| is_reflex && !is_bevelled && libm::hypot(velocity[0], velocity[1]) > limit * (1.0 + 1e-6))
-        else {
-            return;
-        };
+        let is_too_fast = how.mitre_limit.is_some_and(|limit| vertex.speed() > limit * (1.0 + 1e-6));
+        let is_wanted = vertex.is_tip() || (is_too_fast && vertex.is_reflex(&front.motion.lines) && !is_bevelled);
+        let Some(ahead) = unit(vertex.velocity()).filter(|_| is_wanted) else { return };
         let agreement = |half: &u32| {
             let [x, y]: Point = front.vertices.get(front.origin(next(*half)) as usize).position(0.0);
             unit([x - other.anchor[0], y - other.anchor[1]]).map_or(0.0, |way| way[0] * ahead[0] + way[1] * ahead[1])
@@ -182,9 +173,10 @@ impl Start {
         let [[before, corner], [_, after]] = vertex.lines.map(|line| self.originals.get(line as usize).ends);
         let [to_before, to_after] =
             [before, after].map(|end| unit([end[0] - corner[0], end[1] - corner[1]]).unwrap_or_default());
-        let ends = [corner, [0, 1].map(|axis| to_after[axis] - to_before[axis])];
-        let line =
-            self.add_line(Line::new(ahead.map(|part| libm::scalbn(part, 50).round()), other.anchor, limit), ends, NONE);
+        let across = [0, 1].map(|axis| to_after[axis] - to_before[axis]);
+        let ends = [corner, if vertex.is_tip() { [-to_after[1], to_after[0]] } else { across }];
+        let normal = ahead.map(|part| libm::scalbn(part, 50).round());
+        let line = self.add_line(Line::new(normal, other.anchor, how.bevel_speed()), ends, NONE);
         let (front, node) = (&mut self.front, vertex.node as u32);
         let (new, number, twin) = (front.vertices.len() as u32, front.triangles.len() as u32, front.twin(spoke));
         front.vertices.set(slot as usize, Vertex::new(&front.motion.lines, [line, vertex.lines[1]], node));
