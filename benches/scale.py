@@ -24,6 +24,7 @@ MOST_GROWTH = 10 * 7 / 6 * 4 / 3
 # Shorter times are mostly noise.
 LEAST_SECONDS = 0.1
 SHAPES = ("parquet", "fgb", "gpkg", "shp", "geojsonl", "csv")
+NIGHTLY = '[[step]]\nname = "overlaps"\nargs = ["crosstab", "islands.rays", "lots.rays", "-o", "out.parquet"]'
 MESHES = ("ply", "obj", "stl", "off", "xml")
 
 
@@ -99,6 +100,7 @@ def usual_jobs(times: int) -> list[Job]:
         Job(f"offset hills.rays --distance {step:.0f} -o out.rays"),
         *(Job(f"draw {name}.rays -o out.png") for name in ("islands", "parcels", "terrain")),
         Job("draw parcels.rays -o out.svg"),
+        Job("run job.toml"),
     ]
 
 
@@ -147,6 +149,9 @@ class Bench:
             self.made[name] = json.loads(run(self.recipes[name]).output)
 
     def run(self, job: Job) -> Run:
+        if job.line.startswith("run "):
+            Path("job.toml").write_text(NIGHTLY)
+            self.prepare(NIGHTLY.split('"'))
         self.prepare([*job.line.split(), *(job.answer or [])])
         one = run(f"{job.line} --memory {BUDGET_MEBIBYTES}M --temp-dir .")
         summary = json.loads(one.output)
@@ -163,7 +168,9 @@ class Bench:
 
 
 def cells(one: Run) -> str:
-    return f"{one.cpu_seconds:.2f} s | {one.mebibytes:.0f} MiB | {json.loads(one.output)['spilled_bytes'] / 1e9:.1f} GB"
+    summary = json.loads(one.output)
+    spilled = (summary["steps"][0]["summary"] if "steps" in summary else summary)["spilled_bytes"]
+    return f"{one.cpu_seconds:.2f} s | {one.mebibytes:.0f} MiB | {spilled / 1e9:.1f} GB"
 
 
 def is_wanted(job: Job, words: list[str]) -> bool:

@@ -1,6 +1,6 @@
 //! Taking the points to the zones, in memory or cell by cell.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use arrow_array::{ArrayRef, UInt32Array};
 use bytemuck::{Pod, Zeroable};
@@ -14,7 +14,7 @@ use crate::geom::predicates::Point;
 use crate::geom::vector::Vector;
 use crate::grid::{Cell, Partition, Purpose, Tree};
 use crate::io::{AttributeStore, PointReader, Source};
-use crate::pipeline::{self, Context, Notice, Share, Submit, locked};
+use crate::pipeline::{self, Context, Notice, Share, Submit, locked, unlocked};
 use crate::spill::{Dealer, Pile, Sorter};
 
 const MISSING: Notice = Notice("rows that have no coordinates or are not a single point, and so get no location: {}");
@@ -180,7 +180,7 @@ impl<Z: Zones> Search<'_, Z> {
         )?;
         drop(piles);
         self.context.begin_stage("writing", None);
-        let (sorter, results) = shared.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let (sorter, results) = unlocked(shared);
         let mut sorted = sorter.finish()?;
         let read = |submit: &mut Submit<'_, Vec<Answer>>| {
             while sorted.peek().is_some() {

@@ -5,7 +5,7 @@
 //! for each feature of which that is not true. Several cells may find the same.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use crate::error::Result;
 use crate::geom::predicates::{Vertex, bars_left_side, crosses_when_moved, own_edges_cross, parts_the_moves};
@@ -13,7 +13,7 @@ use crate::geom::simd::vectorised;
 use crate::grid::{
     Cell, Chain, EDGES, Entry, Item, Leaf, Partition, Purpose, Rectangle, SECOND_LAYER, Tree, cancel_pairs,
 };
-use crate::pipeline::Context;
+use crate::pipeline::{Context, locked, unlocked};
 use crate::spill::{Pile, Record, Sorted, Sorter};
 
 const BATCH: usize = 4 << 10;
@@ -66,7 +66,7 @@ pub(super) fn find<F: Finding>(
     let partition = Partition::new(context, chains, Cell::around(bounds, 0.0), 0.0, bytes)?;
     let sorter = Mutex::new(Sorter::new(context, bytes));
     let deliver = |found: &[F]| {
-        let mut sorter = sorter.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut sorter = locked(&sorter);
         found.iter().try_for_each(|&finding| sorter.push(finding))
     };
     partition.for_each(
@@ -75,7 +75,7 @@ pub(super) fn find<F: Finding>(
         deliver,
         |_, tree, deliver| Finder { context, tree, scope, found: Vec::new(), deliver }.run(),
     )?;
-    sorter.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
+    unlocked(sorter).finish()
 }
 
 /// Passes the chains to `along` in their order, some at a time.

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use bytemuck::Pod;
 use serde_json::{Value, json};
 
+use super::locked;
 use super::parts::{PartFile, PartWriter};
 use super::{Context, Settings, Shard};
 use crate::error::{Error, Result};
@@ -48,7 +49,7 @@ impl Context {
         if let Some(shard) = shard {
             let path =
                 output.ok_or_else(|| Error::usage("a shard writes a part for merge").remedy("name it with -o"))?;
-            *self.ledger().part.lock().unwrap_or_else(PoisonError::into_inner) = Some(PartWriter::create(self, path)?);
+            *locked(&self.ledger().part) = Some(PartWriter::create(self, path)?);
             self.ledger().shard.get_or_init(|| shard);
         }
         Ok(Unfinished(self.clone()))
@@ -59,16 +60,11 @@ impl Context {
     }
 
     fn take_part(&self) -> Option<PartWriter> {
-        self.ledger().part.lock().unwrap_or_else(PoisonError::into_inner).take()
+        locked(&self.ledger().part).take()
     }
 
     pub fn put_in_part(&self, key: u64, bytes: &[u8]) -> Result<()> {
-        self.ledger()
-            .part
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .as_mut()
-            .map_or(Ok(()), |part| part.put(key, bytes))
+        locked(&self.ledger().part).as_mut().map_or(Ok(()), |part| part.put(key, bytes))
     }
 
     /// All parts of a `job` have the same. `totals` is what its merge needs of this one.

@@ -9,7 +9,7 @@ mod placing;
 mod settings;
 mod stages;
 
-pub(crate) use context::{Context, Share, locked};
+pub(crate) use context::{Context, Share, locked, unlocked};
 pub(crate) use ledger::{Deliver, key};
 pub(crate) use notices::Notice;
 pub use notices::Report;

@@ -3,7 +3,9 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use super::locked;
 
 /// The resources and manners of a run.
 #[derive(Clone)]
@@ -97,7 +99,7 @@ impl Cancel {
 
     /// The named files to remove on cancelling. Holding the guard holds off [`Self::cancel`].
     pub(super) fn unfinished(&self) -> MutexGuard<'_, Vec<PathBuf>> {
-        self.0.unfinished.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.0.unfinished)
     }
 
     pub(super) fn forget(&self, path: &Path) {

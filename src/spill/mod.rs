@@ -6,6 +6,7 @@
 mod array;
 mod extents;
 mod huge_pages;
+mod page_cache;
 mod paged;
 mod piles;
 mod queue;

@@ -215,3 +215,11 @@ def test_what_is_no_terrain_is_refused(rayfold, points, faces, options, words):
     write_obj(rayfold.folder / "in.obj", points, faces)
     done = rayfold.run("offset", "in.obj", "--distance", 1, "-o", "out.rays", *options)
     assert done.returncode == 3 and words in done.stderr and not (rayfold.folder / "out.rays").exists()
+
+
+@pytest.mark.parametrize("width", [1, 0.1, 0.02])
+def test_a_footprint_that_touches_itself_at_a_narrow_angle_gives_a_manifold(rayfold, width):
+    points = [(0, 0, 0), (10, 0, 0), (10, width, 0), (-10, 1, 0), (-10, -1, 0)]
+    write_obj(rayfold.folder / "in.obj", np.add(points, (2e7, 6e6, 0)), [(0, 1, 2), (0, 3, 4)])
+    rayfold("offset", "in.obj", "--distance", 1, "-o", "out.obj")
+    assert rayfold("check", "out.obj")["components"] == 1

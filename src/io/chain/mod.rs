@@ -8,7 +8,7 @@ mod faces;
 mod pairing;
 mod rings;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytemuck::Pod;
 
@@ -16,7 +16,7 @@ use super::{AttributeStore, Source};
 use crate::error::{Error, Result};
 use crate::format::{Block, Kind, Layer, Layout};
 use crate::geom::vector::Vector;
-use crate::pipeline::{Context, Share};
+use crate::pipeline::{Context, Share, locked};
 use crate::spill::{Sorted, Sorter, SpillVec};
 
 /// A way in which loose records fail to make a boundary.
@@ -35,7 +35,7 @@ pub(crate) enum Break {
 pub(crate) type OnBreak = Arc<Mutex<dyn FnMut(Break, u64, Vector) -> Result<()> + Send>>;
 
 fn tell(on_break: &OnBreak, broken: Break, feature: u64, at: Vector) -> Result<()> {
-    on_break.lock().unwrap_or_else(PoisonError::into_inner)(broken, feature, at)
+    locked(on_break)(broken, feature, at)
 }
 
 fn refuse(broken: Break, feature: u64, [x, y, z]: Vector) -> Result<()> {

@@ -5,7 +5,7 @@ mod search;
 mod table;
 
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
@@ -25,7 +25,7 @@ use crate::io::{
     AttributeStore, Flatten, Format, Input, Source, TableEncoder, Target, check_one_standard_input,
     check_same_reference,
 };
-use crate::pipeline::{Context, Deliver, Report, Settings, Shard, Share, key};
+use crate::pipeline::{Context, Deliver, Report, Settings, Shard, Share, key, locked, unlocked};
 use crate::spill::{Dealer, Room, Sorted, Sorter, SpillVec, paging};
 use crate::surface::{Digest, Numbering, Order, Shape, Survey};
 use serde_json::json;
@@ -265,7 +265,7 @@ impl Items {
         drop(items);
         let terms = Mutex::new(Sorter::new(context, resident_bytes / 2));
         let deliver = |found: &[Term]| {
-            let mut terms = terms.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut terms = locked(&terms);
             found.iter().try_for_each(|&term| terms.push(term))
         };
         deliver(&Vec::from_iter(self.covered.pieces().map(|piece| [0, 3, piece.to_bits()])))?;
@@ -274,6 +274,6 @@ impl Items {
             Search { tree, owns, strip: self.strip.clone(), deliver, totals, zones, cover }.run()
         };
         partition.for_each(Purpose::Pairs, |_| true, deliver, work)?;
-        terms.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
+        unlocked(terms).finish()
     }
 }

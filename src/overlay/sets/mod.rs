@@ -11,7 +11,7 @@ mod stretches;
 mod walk;
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow_schema::Schema;
 use groups::Grouping;
@@ -27,7 +27,7 @@ use crate::io::shards;
 use crate::io::{
     AttributeStore, Format, Input, KeptColumns, Source, Target, check_one_standard_input, check_same_reference,
 };
-use crate::pipeline::{Context, Notice, Report, Settings, Shard, Share, key};
+use crate::pipeline::{Context, Notice, Report, Settings, Shard, Share, key, locked};
 use crate::plane::Winding;
 use crate::spill::{Room, SpillVec, paging};
 use serde_json::json;
@@ -169,7 +169,7 @@ pub fn overlay(
         features += source.into_part(key::BLOCKS + side as u64)?;
     }
     let made = run.result(features, &layer);
-    let area = Vec::from_iter(run.totals.lock().unwrap_or_else(PoisonError::into_inner).area.pieces());
+    let area = Vec::from_iter(locked(&run.totals).area.pieces());
     context
         .commit_part(job, json!({"area": area, "snaps": made.snaps, "layer": layer.into_part(&context)?}))
         .map(|()| made)
@@ -332,7 +332,7 @@ impl Run {
     }
 
     fn result(&self, features: u64, layer: &Layer) -> Overlaid {
-        let totals = self.totals.lock().unwrap_or_else(PoisonError::into_inner);
+        let totals = locked(&self.totals);
         Overlaid {
             features,
             area: totals.area.value(),

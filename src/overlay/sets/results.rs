@@ -1,6 +1,6 @@
 //! From stretches to features: each result's polygons, and its row of attributes.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow_array::{ArrayRef, Int64Array, RecordBatch};
 use arrow_schema::SchemaRef;
@@ -13,6 +13,7 @@ use crate::geom::exact_sum::ExactSum;
 use crate::geom::predicates::Point;
 use crate::grid::SharedStandIns;
 use crate::io::{AttributeStore, Emit, PolygonBuilder, Source};
+use crate::pipeline::locked;
 use crate::plane::{NONE, Region, Winding};
 use crate::spill::{Room, Sorter, SpillVec, Window, paging};
 
@@ -118,7 +119,7 @@ impl Maker {
             }
         }
         builder.flush(&mut |block| emit(self.with_rows(block, &kept, batch.position)?))?;
-        let mut all = self.totals.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut all = locked(&self.totals);
         all.area.merge(&totals.area);
         all.snaps += totals.snaps;
         Ok(())

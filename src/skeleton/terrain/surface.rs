@@ -3,6 +3,8 @@
 //! Each vertex is an end of an edge on each of its three lines, and along a line ends pair off as loose rays do.
 //! The edges then go into a [`Triangulation`], which merges what is too small for floats and clips to the rim.
 
+use std::f64::consts::TAU;
+
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, Result};
@@ -19,8 +21,8 @@ use crate::spill::{Paged, Room, Sorter};
 const WITHIN_RIM: u32 = 1 << 31;
 const WITHIN_PATCH: u32 = 1 << 30;
 const KEPT: u32 = WITHIN_RIM | WITHIN_PATCH;
-/// In tolerances.
-const PATCH_SIZE: f64 = 32.0;
+/// The least and the greatest, in tolerances.
+const PATCH_SIZES: (f64, f64) = (32.0, 8192.0);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
@@ -129,17 +131,25 @@ fn add_rim(mesh: &mut Triangulation, frame: &Frame<'_>, room: &Room) -> Result<(
         });
         mesh.add_segment(from, to, weight)
     };
-    let mut starts = room.sorter::<[u64; 2]>(8);
-    frame.rim.iter().try_for_each(|edge| add(edge, WITHIN_RIM).and_then(|()| starts.push(edge[0].map(ordered))))?;
-    let (mut starts, reach) = (starts.finish()?, PATCH_SIZE * frame.tolerance);
-    while let Some(start) = starts.next()? {
-        let mut is_pinch = false;
-        while starts.next_if(|next| *next == start)?.is_some() {
-            is_pinch = true;
+    // Each end of an edge, and the edge's angle there.
+    let mut ends = room.sorter::<[u64; 3]>(8);
+    for edge in frame.rim.iter() {
+        add(edge, WITHIN_RIM)?;
+        for [[x, y], to] in [edge, [edge[1], edge[0]]] {
+            ends.push([x, y, libm::atan2(to[1] - y, to[0] - x)].map(ordered))?;
         }
-        let [x, y] = start.map(from_ordered);
+    }
+    let mut ends = ends.finish()?;
+    while let Some(first) = ends.next()? {
+        let [x, y, least] = first.map(from_ordered);
+        let (mut edges, mut last, mut narrowest) = (1, least, TAU);
+        while let Some([.., angle]) = ends.next_if(|next| next[..2] == first[..2])?.map(|it| it.map(from_ordered)) {
+            (edges, narrowest, last) = (edges + 1, narrowest.min(angle - last), angle);
+        }
+        // Edges that are within the tolerance where they leave the square would only touch again there.
+        let reach = (8.0 / narrowest.min(least + TAU - last)).clamp(PATCH_SIZES.0, PATCH_SIZES.1) * frame.tolerance;
         let corners = [[x + reach, y], [x, y + reach], [x - reach, y], [x, y - reach]];
-        (0..4).filter(|_| is_pinch).try_for_each(|at| add([corners[at], corners[(at + 1) % 4]], WITHIN_PATCH))?;
+        (0..4).filter(|_| edges > 2).try_for_each(|at| add([corners[at], corners[(at + 1) % 4]], WITHIN_PATCH))?;
     }
     Ok(())
 }
