@@ -1,9 +1,12 @@
 //! Damaged and hostile input: an error that names the place, and never a panic or a number.
 
 use std::collections::HashSet;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
 
 use rayfold::{ErrorKind, Input};
 
+use crate::mutations::{golden_files, options};
 use crate::shapes::{L_SHAPE, Mesh, square, varied_layer, wkt};
 use crate::support::{Folder, Random, assert_warns, repository};
 
@@ -29,6 +32,36 @@ fn every_truncation_and_every_changed_byte_of_a_rays_file_is_noticed() {
             }
         }
     }
+}
+
+#[test]
+fn a_golden_file_that_is_cut_or_has_a_bit_flipped_gives_an_error_or_the_right_answer() {
+    let (folder, mut flips) = (Folder::new(), 0);
+    let settings = options(|it: &mut rayfold::Settings| (it.threads, it.overwrite) = (Some(1), true));
+    let (input, output) = (Input::new(folder.path("d.rays")), folder.path("out.rays"));
+    // A copy has all that was read: every column of every block, and the attributes.
+    let copy = || rayfold::convert(&input, &output, &Default::default(), &settings).map(|_| folder.read("out.rays"));
+    for path in golden_files(&repository().join("format-spec/golden")) {
+        let (name, whole) = (path.display(), std::fs::read(&path).unwrap());
+        folder.write("d.rays", &whole);
+        let (expected, file) = (copy().unwrap(), File::options().write(true).open(&input.paths[0]).unwrap());
+        // The step is odd, so that each bit and each byte of a word has its turn.
+        for at in (0..whole.len()).step_by(7) {
+            file.write_all_at(&[whole[at] ^ 1 << (at / 56 % 8)], at as u64).unwrap();
+            match copy() {
+                Ok(found) => assert!(found == expected, "{name}: byte {at}"),
+                Err(error) => assert_eq!(error.kind(), ErrorKind::BadInput, "{name}: byte {at}: {error}"),
+            }
+            file.write_all_at(&whole[at..=at], at as u64).unwrap();
+            flips += 1;
+        }
+        for length in (1..whole.len() as u64).rev() {
+            file.set_len(length).unwrap();
+            let error = rayfold::info(&input, &settings).unwrap_err().to_string();
+            assert!(error.contains("truncated"), "{name}: {length} bytes: {error}");
+        }
+    }
+    assert!(flips > 9000);
 }
 
 #[test]

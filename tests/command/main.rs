@@ -9,6 +9,7 @@ mod loose;
 mod measure_meshes;
 mod measure_polygons;
 mod memory;
+mod mutations;
 mod round_trips;
 mod running;
 mod samples;
