@@ -39,19 +39,8 @@ fn start() {
         cases::TARGETS.iter().map(|(name, _)| name).chain(&["job"]).for_each(|name| println!("{name}"));
         std::process::exit(0);
     }
-    // Patterns in job files are matched from here.
-    std::env::set_current_dir(&*SCRATCH).unwrap();
-    let golden = Path::new(env!("CARGO_MANIFEST_DIR")).join("../format-spec/golden");
-    let seeds = seeds::Seeds { golden: &golden, folder: &SCRATCH };
-    let (files, operations) =
-        if *TARGET == "job" { (vec![JOB.into()], 1) } else { (seeds.of(&TARGET), cases::OPERATIONS) };
-    for (number, file) in files.iter().enumerate() {
-        for operation in 0..operations {
-            let path = RESULTS.join(format!("corpus/seed-{number}-{operation}"));
-            std::fs::write(path, [&[operation, 0], &file[..]].concat()).unwrap();
-        }
-    }
     // One case is kept for each place that panics, and the run goes on, so that one fault does not hide the next.
+    // This comes first, since the library wraps it to keep quiet about the panics that it turns into errors.
     std::panic::set_hook(Box::new(|panic| {
         let place = panic.location().map(ToString::to_string).unwrap_or_default();
         let name = place.rsplit("/src/").next().unwrap_or_default().replace(['/', ':'], "-");
@@ -61,6 +50,18 @@ fn start() {
             std::fs::write(path, &*CASE.lock().unwrap()).unwrap();
         }
     }));
+    // Patterns in job files are matched from here.
+    std::env::set_current_dir(&*SCRATCH).unwrap();
+    let golden = Path::new(env!("CARGO_MANIFEST_DIR")).join("../format-spec/golden");
+    let seeds = seeds::Seeds { golden: &golden, folder: &SCRATCH };
+    let (files, operations) =
+        if *TARGET == "job" { (vec![JOB.into()], 1) } else { (seeds.of(&TARGET), cases::OPERATIONS) };
+    for (number, file) in files.iter().enumerate() {
+        for operation in (0..operations).skip(number % 3).step_by(3) {
+            let path = RESULTS.join(format!("corpus/seed-{number}-{operation}"));
+            std::fs::write(path, [&[operation, 0], &file[..]].concat()).unwrap();
+        }
+    }
 }
 
 fn plan(case: &[u8]) {

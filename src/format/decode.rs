@@ -16,7 +16,7 @@ use crate::geom::curve::bend;
 use crate::geom::simd::{first_not_finite, vectorised};
 
 /// Features in a block of any writer.
-const MOST_FEATURES: usize = 1 << 16;
+pub(super) const MOST_FEATURES: usize = 1 << 16;
 /// Cells in a window of heights.
 const MOST_CELLS: usize = 1 << 16;
 

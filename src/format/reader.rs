@@ -8,6 +8,7 @@ use bytes::Bytes;
 use rkyv::util::AlignedVec;
 
 use super::attributes::{check_against, from_ipc};
+use super::decode::MOST_FEATURES;
 use super::footer::{self, EntryV1, HEADER_SIZE, TRAILER_SIZE};
 use super::frame::{ALIGNMENT, Frame, Header, flag, kind};
 use super::mapped::{Mapped, Trail};
@@ -93,6 +94,7 @@ impl RaysFile {
             if is_geometry(entry) {
                 let continued = entry.flags & (flag::FEATURE_CONTINUED | flag::RING_CONTINUED);
                 is_sound &= allowed.contains(&entry.kind) && entry.first_feature == finished && continued == open_flags;
+                is_sound &= entry.features as usize <= MOST_FEATURES;
                 attributes.next_if(|rows| (rows.first_feature, rows.features) == (finished, entry.features));
                 open_flags = (entry.flags & (flag::FEATURE_CONTINUES | flag::RING_CONTINUES)) >> 1;
                 finished += Self::census_of(entry).features;

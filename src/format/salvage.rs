@@ -9,6 +9,8 @@ use std::os::unix::fs::FileExt;
 
 use bytes::Bytes;
 
+use super::attributes::check_against;
+use super::decode::MOST_FEATURES;
 use super::footer::{self, HEADER_SIZE};
 use super::frame::{ALIGNMENT, BLOCK_MAGIC, Frame, Header, MOST_UNPACKED, flag, id, kind};
 use super::{
@@ -19,6 +21,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::pipeline::{Context, Share};
 
 const SEARCH_BYTES: usize = 1 << 20;
+/// No file holds more, since a block with features has a header and a column.
+const MOST_FEATURES_PER_BYTE: u64 = (MOST_FEATURES / (2 * ALIGNMENT)) as u64;
 
 /// What damage has cost.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +49,10 @@ struct Found {
 impl Found {
     fn is_geometry(&self) -> bool {
         (kind::RINGS..=kind::SKELETON).contains(&self.kind)
+    }
+
+    fn has_features(&self) -> bool {
+        self.is_geometry() || self.kind == kind::ATTRIBUTES
     }
 
     fn rows(&self) -> Range<u64> {
@@ -86,13 +94,17 @@ impl Wreck {
                 (wreck.search(context, size)?, None)
             }
         };
-        let mut described = None;
+        let (mut described, most_features) = (None, size.saturating_mul(MOST_FEATURES_PER_BYTE));
         for found in all.iter_mut().filter(|found| found.kind != 0) {
             context.check_cancelled()?;
-            found.is_intact = wreck.inspect(found, &mut described)?;
+            // Each lost feature gets a row, so a header that claims too many is not believed, intact as it may be.
+            if found.has_features() && (found.features as usize > MOST_FEATURES || found.rows().end > most_features) {
+                wreck.damage.push(format!("the block at byte {}: it claims more features than fit", found.offset));
+                found.kind = 0;
+            } else {
+                found.is_intact = wreck.inspect(found, most_features, &mut described)?;
+            }
         }
-        // No file has room for more features than this, whatever an intact header says.
-        wreck.features = wreck.features.min(size.saturating_mul(limit::FEATURES as u64));
         let has_footer = layer.is_some();
         wreck.layer = layer.or(described).map_or_else(|| guess_layer(&all), Ok)?;
         wreck.layer.may_curve |= !has_footer && wreck.layer.kind == Kind::Polygons;
@@ -139,15 +151,25 @@ impl Wreck {
     }
 
     /// Whether a block is intact. Notes what it tells of the layer.
-    fn inspect(&mut self, found: &Found, described: &mut Option<Layer>) -> Result<bool> {
+    fn inspect(&mut self, found: &Found, most_features: u64, described: &mut Option<Layer>) -> Result<bool> {
         let bytes = self.read(found)?;
-        self.features = self.features.max(found.rows().end);
+        if found.has_features() {
+            self.features = self.features.max(found.rows().end);
+        }
         let verified = Frame::verify(&bytes).and_then(|frame| {
-            if (frame.header.kind, frame.header.first_feature) != (found.kind, found.first_feature) {
+            let Header { kind, flags, first_feature, features, .. } = frame.header;
+            if (kind, flags, first_feature, features) != (found.kind, found.flags, found.first_feature, found.features)
+            {
                 return Err(Error::bad("this is not the block that the footer lists"));
             }
-            let last_named = frame.indices(id::RECORD_FEATURES)?.iter().max().map(|&last| u64::from(last) + 1);
-            self.features = self.features.max(found.first_feature.saturating_add(last_named.unwrap_or(0)));
+            if matches!(kind, kind::RAYS | kind::WEDGES) {
+                let last_named = frame.indices(id::RECORD_FEATURES)?.iter().max().map(|&last| u64::from(last) + 1);
+                let end = first_feature + last_named.unwrap_or(0);
+                if end > most_features {
+                    return Err(Error::bad("its records name more features than fit"));
+                }
+                self.features = self.features.max(end);
+            }
             frame.bytes(id::BYTES)
         });
         match &verified {
@@ -214,7 +236,11 @@ impl Wreck {
     fn with_rows(&self, block: Block) -> Result<Block> {
         let rows =
             self.attributes.get(&block.first_feature).filter(|rows| rows.features as usize == block.features.len());
-        Ok(Block { attributes: rows.map(|rows| decode_attributes(&self.read(rows)?)).transpose()?, ..block })
+        let attributes = rows.map(|rows| decode_attributes(&self.read(rows)?)).transpose()?;
+        if !self.layer.schema.fields().is_empty() {
+            attributes.iter().try_for_each(|batch| check_against(batch, &self.layer.schema))?;
+        }
+        Ok(Block { attributes, ..block })
     }
 
     fn blank(&self, first_feature: u64, count: usize) -> Block {

@@ -151,7 +151,7 @@ impl Input {
         let explain = move |error: Error| error.in_file(&name);
         let mut stream = Stream::open(&reading.context, &reading.path).map_err(&explain)?;
         let detect = || detect::format(&mut stream, &FileName::of(&reading.path), reading.axes.is_some());
-        let format = self.format.map_or_else(detect, Ok);
+        let format = self.format.map_or_else(detect, Ok).inspect(|&format| reading.warn_of_idle_layer(format));
         let (source, more) = format.and_then(|format| open(stream, format)).map_err(&explain)?;
         let may_curve = source.layer.may_curve && source.layer.kind == Kind::Polygons && reading.axes.is_none();
         let source = if may_curve || reading.axes.is_some() { source } else { source.map(1, refuse_curves) };

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use arrow_schema::Field;
 
-use super::Axes;
 use super::text::Encoding;
+use super::{Axes, Format};
 use crate::error::{Error, Result};
 use crate::pipeline::{Context, Notice};
 
@@ -50,6 +50,13 @@ impl Reading {
             self.context.count(GUESSED_ENCODING, 1);
             encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0
         })
+    }
+
+    /// Not an error, since `--layer` is for all the files of an input, which may differ in format.
+    pub fn warn_of_idle_layer(&self, format: Format) {
+        if self.layer.is_some() && !matches!(format, Format::GeoPackage | Format::ZippedShapefile | Format::LandXml) {
+            self.warn(format_args!("--layer is ignored, since a file of the format {format} has only one"));
+        }
     }
 
     /// The position among `names` of the layer to read.

@@ -13,6 +13,8 @@ use crate::spill::{Paged, Room, paging};
 
 /// A block is closed at this many rows, and a feature with more is cut into parts.
 const ROWS: usize = 32 << 10;
+/// Products of four coordinates neither overflow nor, at the scale of its inverse, underflow.
+const MOST_COORDINATE: f64 = 1e60;
 const CROSSING: u32 = 1;
 const GOES_ON: u32 = 2;
 
@@ -138,13 +140,13 @@ impl Skeleton {
                 return Ok(());
             }
             let fraction = if to[3] == time { 1.0 } else { (time - from[3]) / (to[3] - from[3]) };
-            each(
-                [0, 1, 2].map(
-                    |axis| if fraction == 1.0 { to[axis] } else { from[axis] + fraction * (to[axis] - from[axis]) },
-                ),
-                &spoke,
-                is_before(from),
-            )
+            let point = [0, 1, 2]
+                .map(|axis| if fraction == 1.0 { to[axis] } else { from[axis] + fraction * (to[axis] - from[axis]) });
+            if !point.iter().all(|value| value.abs() < MOST_COORDINATE) {
+                let cause = format!("the spoke from ({}, {}) is out of range at this distance", from[0], from[1]);
+                return Err(Error::bad(cause).remedy("check the distance, or make the skeleton again"));
+            }
+            each(point, &spoke, is_before(from))
         })
     }
 
@@ -156,9 +158,9 @@ impl Skeleton {
             .chain(self.corners.iter())
             .all(|node| (node as usize) < self.nodes.len());
         let ends = self.sheets.iter().try_fold(0, |start, [.., end]| (end >= start).then_some(end));
-        let is_moderate = self.nodes.iter().chain(self.rim.iter()).flatten().all(|value| value.abs() < 1e60);
-        let has_facts =
-            self.facts.iter().all(|it| it.tolerance > 0.0) && self.facts.len() == usize::from(!self.nodes.is_empty());
+        let is_moderate = self.nodes.iter().chain(self.rim.iter()).flatten().all(|value| value.abs() < MOST_COORDINATE);
+        let has_facts = self.facts.iter().all(|it| (1.0 / MOST_COORDINATE..MOST_COORDINATE).contains(&it.tolerance))
+            && self.facts.len() == usize::from(!self.nodes.is_empty());
         if !(are_nodes && ends == Some(self.corners.len() as u32) && is_moderate && has_facts) {
             refuse!("the skeleton is malformed: its tables do not fit together");
         }

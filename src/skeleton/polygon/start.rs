@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::Sweeping;
 use super::front::{EDGE, Front, Node, Triangle, next, previous};
 use super::motion::{Cause, Line, Motion, Vertex};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::geom::predicates::{Edge, Point};
 use crate::geom::vector::unit;
 use crate::plane::{FIRST_VERTEX, NONE, Outline, Triangulation};
@@ -16,6 +16,8 @@ use crate::spill::{Paged, Room};
 pub(super) const JITTER: f64 = 32768.0;
 /// Set in the weight of each edge, and so in the label of what is inside. The rest is one more than its number.
 const INSIDE: u32 = 1 << 31;
+/// Set in a corner while it is still a vertex of the triangulation, and not yet one of the wavefront.
+const UNASSIGNED: u32 = 1 << 31;
 
 /// A line as it is without the jitter.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -65,6 +67,14 @@ fn triangulate(outline: &Outline, lattice: &Lattice, margin: f64, salt: u64, roo
     mesh.flood().map(|()| mesh)
 }
 
+fn too_thin(outline: &Outline, vertex: u32) -> Error {
+    // A crossing of edges is none of the feature's points.
+    let points = &outline.rings.points;
+    let [x, y] = points.get((vertex.saturating_sub(FIRST_VERTEX) as usize).min(points.len() - 1));
+    Error::bad(format!("the spike or sliver near ({x}, {y}) is thinner than about 1e-10 of the polygon's extent"))
+        .remedy("remove it, or leave the feature out with --skip-bad")
+}
+
 impl Start {
     /// `rooms` are for the wavefront and for its queue.
     pub fn new(
@@ -99,7 +109,7 @@ impl Start {
             |number: u32| mesh.triangles.read(number as usize, |own| (own.label & INSIDE == 0) == how.is_outward);
         for (own, number) in mesh.triangles.iter().zip(0..) {
             let mut triangle = Triangle {
-                vertices: if is_swept(number) { own.vertices } else { [NONE; 3] },
+                vertices: if is_swept(number) { own.vertices.map(|vertex| UNASSIGNED | vertex) } else { [NONE; 3] },
                 twins: own.twins,
                 version: 0,
             };
@@ -124,6 +134,12 @@ impl Start {
                 start.add_vertex(half);
             }
         }
+        // Where edges have cancelled, a vertex is left that no wavefront starts from.
+        let mut corners = start.front.triangles.iter().flat_map(|triangle| triangle.vertices);
+        if let Some(vertex) = corners.find(|vertex| (UNASSIGNED..NONE).contains(vertex)) {
+            return Err(too_thin(outline, vertex - UNASSIGNED));
+        }
+        drop(corners);
         if let Some(limit) = how.mitre_limit {
             (0..3 * start.front.triangles.len() as u32).for_each(|half| start.bevel(half, limit));
         }

@@ -85,6 +85,9 @@ impl Surface {
 
     fn triangulated(self, frame: &Frame<'_>) -> Result<Triangulation> {
         let bounds = frame.rim.iter().fold(self.bounds, |all, edge| all.union(Rectangle::of(edge)));
+        // A stored skeleton may claim a tolerance finer than floats are there, with which crossings would never end.
+        let magnitude = bounds.low.iter().chain(&bounds.high).fold(0.0, |most, value| value.abs().max(most));
+        let frame = &Frame { tolerance: frame.tolerance.max(16.0 * f64::EPSILON * magnitude), ..*frame };
         let Rectangle { low, high } =
             bounds.grown((bounds.high[0] - bounds.low[0]).max(bounds.high[1] - bounds.low[1]) + 1e3 * frame.tolerance);
         let corners = [low, [high[0], low[1]], high, [low[0], high[1]]].map(|[x, y]| [x, y, 0.0]);

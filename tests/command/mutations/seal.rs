@@ -36,14 +36,17 @@ pub fn rays(bytes: &mut [u8], list_headers: bool) {
     put_checksum(bytes, trailer + 20, trailer..trailer + 20);
 }
 
-/// A frame that overruns the file, and the last, which is JSON, are given the rest of it.
+/// Seals the frames that are parsed: the schema, rows, blocks and the JSON at the end. The others are an
+/// operation's own records, copied from its memory, which `merge` trusts if their checksums hold.
 pub fn part(bytes: &mut [u8]) {
     let mut frame = 8;
     while let Some(rest) = bytes.len().checked_sub(frame + 24) {
         let key = u64::from_le_bytes(bytes[frame..frame + 8].try_into().unwrap());
         let length = if key == u64::MAX { rest } else { size_at(bytes, frame + 8).min(rest) };
         let sum = u64::from(crc_fast::crc32_iso_hdlc(&bytes[frame + 24..][..length])) ^ key;
-        bytes[frame + 8..frame + 24].copy_from_slice([length as u64, sum].map(u64::to_le_bytes).as_flattened());
+        if matches!(key, 0 | 1 | 3 | 4 | u64::MAX) {
+            bytes[frame + 8..frame + 24].copy_from_slice([length as u64, sum].map(u64::to_le_bytes).as_flattened());
+        }
         frame += 24 + length;
     }
 }

@@ -156,7 +156,7 @@ impl Seeds<'_> {
         std::fs::write(&points, "x,y\n1,1\n50,50\n").unwrap();
         let (shard, points) = (Some(rayfold::Shard::new(0, 1).unwrap()), Input::new(points));
         let both = || (shard, Some(path.clone()));
-        let part = |outcome: rayfold::Result<()>| outcome.map(|()| read(&path));
+        let part = |outcome: rayfold::Result<()>| outcome.map(|()| read(&path)).unwrap();
         let measure = options(|it: &mut MeasureOptions| (it.shard, it.table) = both());
         let locate = options(|it: &mut LocateOptions| (it.shard, it.table) = both());
         let crosstab = options(|it: &mut CrosstabOptions| (it.shard, it.table) = both());
@@ -174,7 +174,7 @@ impl Seeds<'_> {
             part(rayfold::overlay(intersection, &parcels, &parcels, &path, &overlay, settings).map(drop)),
             part(rayfold::offset(&hill, &[0.5], &path, &offset, settings).map(drop)),
         ];
-        parts.into_iter().filter_map(|it| it.inspect_err(|e| eprintln!("SEED {e}")).ok()).collect()
+        parts.into()
     }
 }
 
