@@ -226,3 +226,10 @@ fn a_string_of_arcs_needs_an_odd_number_of_points() {
         (Some(2.0), Some(12))
     );
 }
+
+#[test]
+fn a_layer_that_is_named_in_vain_gets_a_warning() {
+    let folder = Folder::with("s.wkt", wkt(&[vec![square([0.0; 2], 1.0)]]));
+    assert_warns(&folder.run("convert s.wkt s.gpkg --layer lots"), "--layer is ignored");
+    assert!(!folder.run("info s.gpkg --layer s").to_string().contains("--layer"));
+}

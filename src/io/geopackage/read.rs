@@ -62,6 +62,9 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
         database.prepare(listing)?.query_map([], |row| row.try_into())?.collect::<Result<_, _>>()?;
     let names: Vec<String> = tables.iter().map(|table| table.0.clone()).collect();
     let (name, geometry, declared, srs) = tables.swap_remove(reading.choose_layer(&names)?);
+    for table in [&name, "gpkg_spatial_ref_sys", "gpkg_extensions", "gpkg_data_columns"] {
+        refuse_recursion(&database, table)?;
+    }
     let table = Table::new(database, name, geometry)?;
     let mut probe = Probe::default();
     Type::from_name(declared.as_bytes()).into_iter().for_each(|of| probe.add(of, None));
@@ -86,6 +89,19 @@ pub(in crate::io) fn open(reading: &Reading, stream: Stream) -> Result<Source> {
     Ok(Source::new(context, layer.clone(), layer.schema.fields().is_empty(), move |feed, layer| {
         table.read(&column, &layer.schema, feed)
     }))
+}
+
+/// A view that calls itself can have rows without end, in a file of any size.
+fn refuse_recursion(database: &Connection, table: &str) -> Result<()> {
+    // Whether a table may be missing is for those who read it to say.
+    let Ok(mut plan) = database.prepare(&format!("EXPLAIN QUERY PLAN SELECT * FROM {}", quoted(table))) else {
+        return Ok(());
+    };
+    if plan.query_map([], |step| step.get::<_, String>(3))?.flatten().any(|step| step == "RECURSIVE STEP") {
+        return Err(Error::bad(format!("the view {table:?} is recursive, so its rows may never end"))
+            .remedy("store its rows in a table"));
+    }
+    Ok(())
 }
 
 fn crs(database: &Connection, srs: i64) -> Result<Option<Crs>> {

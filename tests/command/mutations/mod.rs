@@ -1,6 +1,7 @@
 //! A seeded share of the fuzz targets of `fuzz/`, and the faults that they have found.
 
 mod cases;
+mod faults;
 mod seal;
 mod seeds;
 

@@ -13,6 +13,8 @@ use super::cases::{NEXT_FILE, SHAPEFILE, options};
 
 const POLYGONS: [&str; 3] = ["parcels.rays", "fields.rays", "curves.rays"];
 const MESHES: [&str; 2] = ["solids.rays", "pad.rays"];
+/// Their kinds of block are in no other file, and a change to compressed bytes seldom gets past zstd.
+const COMPRESSED: [&str; 4] = ["hill-skeleton.rays", "ell-skeleton.rays", "solids-loose.rays", "tetrahedron-list.rays"];
 const WKT: [&str; 4] = [
     "SRID=4326;MULTIPOLYGON ZM (((0 0 1 2, 4 0 1 2, 4 4 1 2, 0 0 1 2), (2 1 0 0, 3 1 0 0, 3 2 0 0)), EMPTY)",
     "GEOMETRYCOLLECTION (POINT (1 2), LINESTRING (0 0, 1 1), MULTISURFACE (((0 0, 1 0, 1 1))), TRIANGLE EMPTY)",
@@ -42,7 +44,7 @@ impl Seeds<'_> {
             names.iter().map(|name| read(self.convert(name, None, format))).collect()
         };
         match target {
-            "rays" => golden_files(self.golden).iter().map(read).collect(),
+            "rays" => golden_files(self.golden).iter().map(read).chain(all(&COMPRESSED, target)).collect(),
             "part" => self.parts(),
             "parquet" => [all(&POLYGONS, target), self.parquet_codings()].concat(),
             "geotiff" => [1, 5, 8, 32773, 50000].into_iter().flat_map(|it| [tiff(it, false), tiff(it, true)]).collect(),
