@@ -152,7 +152,7 @@ impl Input {
         let (crs, name) = (self.crs.as_deref().map(Crs::from_argument).transpose()?, reading.name.clone());
         let mut stream = Stream::open(&reading.context, &reading.path).map_err(|error| error.in_file(&name))?;
         let detect = || detect::format(&mut stream, &FileName::of(&reading.path), reading.axes.is_some());
-        let format = self.format.map_or_else(detect, Ok);
+        let format = self.format.map_or_else(detect, Ok).inspect(|&format| reading.warn_of_idle_layer(format));
         let is_database = matches!(format, Ok(Format::GeoPackage));
         let unchanged = stream.unchanged.take().map(|file| if is_database { file.but_for_edits() } else { file });
         let watched = unchanged.clone();
