@@ -87,6 +87,10 @@ impl<'a> Scanner<'a> {
         self.discarded += self.at as u64;
         (self.end, self.at, self.counted) = (self.end - self.at, 0, 0);
         while let Some(reader) = self.more.as_mut().filter(|_| self.end < wanted) {
+            if buffer.is_empty() {
+                // The allocator's zeros cost a small file less than writing them would.
+                *buffer = vec![0; WINDOW_BYTES];
+            }
             // The buffer grows with what has really come, never with what a header claims.
             buffer.resize(buffer.len().max(self.end + WINDOW_BYTES / 2).max(WINDOW_BYTES), 0);
             match reader.read(&mut buffer[self.end..]) {

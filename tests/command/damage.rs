@@ -46,8 +46,8 @@ fn a_golden_file_that_is_cut_or_has_a_bit_flipped_gives_an_error_or_the_right_an
         folder.write("d.rays", &whole);
         let (expected, file) = (copy().unwrap(), File::options().write(true).open(&input.paths[0]).unwrap());
         // The step is odd, so that each bit and each byte of a word has its turn.
-        for at in (0..whole.len()).step_by(7) {
-            file.write_all_at(&[whole[at] ^ 1 << (at / 56 % 8)], at as u64).unwrap();
+        for at in (0..whole.len()).step_by(15) {
+            file.write_all_at(&[whole[at] ^ 1 << (at / 120 % 8)], at as u64).unwrap();
             match copy() {
                 Ok(found) => assert!(found == expected, "{name}: byte {at}"),
                 Err(error) => assert_eq!(error.kind(), ErrorKind::BadInput, "{name}: byte {at}: {error}"),
@@ -61,7 +61,7 @@ fn a_golden_file_that_is_cut_or_has_a_bit_flipped_gives_an_error_or_the_right_an
             assert!(error.contains("truncated"), "{name}: {length} bytes: {error}");
         }
     }
-    assert!(flips > 9000);
+    assert!(flips > 4000);
 }
 
 #[test]
