@@ -12,7 +12,8 @@ use crate::pipeline::Context;
 /// What all piles together buffer once they have gone to disk, and the most for one of them.
 const BUFFERS_BYTES: usize = 4 << 20;
 const BUFFER_BYTES: usize = 256 << 10;
-/// Many piles lie in so many files, so that those that have been used up give back their room.
+/// So many piles or more lie in several files, so that those that have been used up give back their room.
+const MANY: usize = 100;
 const FILES: usize = 8;
 
 pub(crate) struct Dealer<T> {
@@ -34,7 +35,7 @@ impl<T: Pod> Dealer<T> {
     pub fn new(context: &Context, piles: usize, resident_bytes: usize) -> Self {
         Self {
             piles: vec![(Vec::new(), Extents::default()); piles],
-            spools: (0..(piles / FILES).clamp(1, FILES)).map(|_| Spool::with_limit(context, 0)).collect(),
+            spools: (0..if piles < MANY { 1 } else { FILES }).map(|_| Spool::with_limit(context, 0)).collect(),
             room: resident_bytes / size_of::<T>(),
             buffered: ((BUFFERS_BYTES / piles).min(BUFFER_BYTES) / size_of::<T>()).max(8),
         }
@@ -77,6 +78,7 @@ impl<T: Pod> Dealer<T> {
     pub fn finish(mut self) -> Result<Vec<Pile<T>>> {
         if self.room == 0 {
             self.write_all()?;
+            self.spools.iter_mut().try_for_each(Spool::seal)?;
         }
         let (count, spools) = (self.piles.len(), Vec::from_iter(self.spools.into_iter().map(Arc::new)));
         let pile = |(at, (resident, extents)): (usize, _)| Pile {

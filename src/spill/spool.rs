@@ -70,6 +70,19 @@ impl Spool {
             self.tail.extend_from_slice(bytes);
             return Ok(());
         }
+        self.write_tail_and(bytes)
+    }
+
+    /// For a spool that is complete and may be one of very many: gives up its buffer.
+    pub fn seal(&mut self) -> Result<()> {
+        if !self.tail.is_empty() {
+            self.write_tail_and(&[])?;
+        }
+        self.tail = Vec::new();
+        Ok(())
+    }
+
+    fn write_tail_and(&mut self, bytes: &[u8]) -> Result<()> {
         self.context.check_cancelled()?;
         let file = match &self.file {
             Some(file) => file,
