@@ -53,7 +53,9 @@ def test_the_readme_installs_and_runs(tmp_path):
     # The debug build is there already.
     line = INSTALLING.replace("cargo install", "cargo install --debug --offline")
     places = {"CARGO_INSTALL_ROOT": str(tmp_path), "PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
-    done = subprocess.run(line, shell=True, cwd=ROOT, env=os.environ | places, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        line, shell=True, cwd=ROOT, env=os.environ | places, capture_output=True, text=True, check=False
+    )
     assert done.returncode == 0 and re.search(r"features\s+4\n", done.stdout), done.stderr
     assert TESTING in (ROOT / ".ci/run").read_text()
 
