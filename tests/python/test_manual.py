@@ -1,9 +1,7 @@
 """The commands that the README and the recipes show, on data with known answers."""
 
-import os
 import re
 import shlex
-import subprocess
 
 import geopandas
 import numpy as np
@@ -45,19 +43,8 @@ def write_slope(path, lift=0):
         file.write(np.tile(30 * np.arange(20, dtype="f4") + lift, (20, 1)), 1)
 
 
-# A further block in the README needs a test here.
-INSTALLING, TESTING, TOUR, PICTURE = (text for _, text in blocks((ROOT / "README.md").read_text()))
-
-
-def test_the_readme_installs_and_runs(tmp_path):
-    # The debug build is there already.
-    line = INSTALLING.replace("cargo install", "cargo install --debug --offline")
-    places = {"CARGO_INSTALL_ROOT": str(tmp_path), "PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
-    done = subprocess.run(
-        line, shell=True, cwd=ROOT, env=os.environ | places, capture_output=True, text=True, check=False
-    )
-    assert done.returncode == 0 and re.search(r"features\s+4\n", done.stdout), done.stderr
-    assert TESTING in (ROOT / ".ci/run").read_text()
+# `.ci/run` runs the first two. A further block needs a test here.
+_, _, TOUR, PICTURE = (text for _, text in blocks((ROOT / "README.md").read_text()))
 
 
 def test_the_tour_in_the_readme(rayfold):

@@ -18,11 +18,11 @@ fn quoted(name: &str) -> String {
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         use ErrorCode::*;
-        // SQLite reports a read that the disk fails as damage, and such an opening as a file that is read-only.
+        // SQLite reports a read that the disk fails as damage.
         let system = std::io::Error::last_os_error();
         let has_disk_failed = matches!(system.raw_os_error(), Some(libc::EIO | libc::ENOSPC));
         match error.sqlite_error_code() {
-            Some(DatabaseCorrupt | ReadOnly | CannotOpen | SystemIoFailure) if has_disk_failed => system.into(),
+            Some(DatabaseCorrupt | CannotOpen | SystemIoFailure) if has_disk_failed => system.into(),
             Some(DiskFull) => Self::new(ErrorKind::Io, error).remedy("free some space, or choose another disk"),
             Some(SystemIoFailure | CannotOpen | PermissionDenied | ReadOnly | OutOfMemory) => {
                 Self::new(ErrorKind::Io, error)

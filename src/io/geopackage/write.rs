@@ -1,6 +1,7 @@
 //! Writing a GeoPackage 1.3 with one feature table and its spatial index.
 
 use std::io::Write;
+use std::path::Path;
 
 use arrow_array::RecordBatch;
 use rusqlite::blob::ZeroBlob;
@@ -64,12 +65,18 @@ fn key_column(source: Source) -> Result<(Source, Option<usize>)> {
     Ok((blocks.replay(), rises.then_some(id)))
 }
 
+/// If that fails, SQLite opens the file for reading and says nothing.
+fn open_to_write(path: &Path) -> Result<Connection> {
+    let (database, failure) = (Connection::open(path)?, std::io::Error::last_os_error());
+    if database.is_readonly(MAIN_DB)? { Err(failure.into()) } else { Ok(database) }
+}
+
 pub(in crate::io) fn write(source: Source, target: &Target) -> Result<()> {
     let context = source.context.clone();
     target.check_bare()?;
     let mut output = Output::create(&context, &target.path)?;
     let (source, key) = key_column(source)?;
-    let (database, file) = context.scratch_file_for(|path| Connection::open(path).map_err(Error::from))?;
+    let (database, file) = context.scratch_file_for(open_to_write)?;
     let written = (|| -> Result<()> {
         database.execute_batch(include_str!("tables.sql"))?;
         Table::new(&context, &database, target, &source.layer, key)?.fill(source)?;
