@@ -165,7 +165,11 @@ mod tests {
         let mut buffer = Vec::new();
         for (pile, expected) in dealer.finish().unwrap().iter().zip(expected) {
             let mut seen = Vec::new();
-            pile.for_windows(|window| Ok(seen.extend_from_slice(window))).unwrap();
+            let note = |window: &[_]| {
+                seen.extend_from_slice(window);
+                Ok(())
+            };
+            pile.for_windows(note).unwrap();
             assert!(seen == expected && pile.load(&mut buffer).unwrap() == expected);
             assert!(pile.sample(97).unwrap().iter().eq(expected.iter().step_by(97)));
         }

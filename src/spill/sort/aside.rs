@@ -46,7 +46,11 @@ impl<S: Send + 'static> Aside<S> {
             self.thread = Thread::start();
         }
         match self.thread.as_ref().filter(|_| in_parallel).and_then(|thread| Some((thread, self.state.take()?))) {
-            Some((thread, state)) => Ok(drop(thread.steps.send((state, Box::new(step))))),
+            Some((thread, state)) => {
+                // If the thread has panicked, the next call for the state finds that.
+                let _ = thread.steps.send((state, Box::new(step)));
+                Ok(())
+            }
             None => step(self.state()?),
         }
     }
