@@ -51,7 +51,7 @@ fn restored(node: &Node, originals: &Paged<Original>, lattice: &Lattice, how: &S
 }
 
 pub(super) fn assemble(
-    Start { front, originals, .. }: Start,
+    Start { front, originals }: Start,
     lattice: &Lattice,
     how: &Sweeping,
     skeleton: &mut Skeleton,

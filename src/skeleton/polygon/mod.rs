@@ -72,17 +72,18 @@ fn sweep(outline: &Outline, how: &Sweeping, request: &Request, room: &Room) -> R
         request.queue_bytes.map_or(room.bytes / 8, |bytes| (bytes / threads).min(room.bytes / 2)),
     );
     let own = Room::new(&room.context, room.bytes / 8 * 7 - queue.bytes);
-    let start = with_salts(|salt| {
+    let warns_of_spikes = how.is_outward && !how.with_sheets && how.mitre_limit.is_none();
+    let (start, has_spike) = with_salts(|salt| {
         unless_tied(|| {
             let mut start = Start::new(outline, &lattice, how, salt, [&own, &queue])?;
-            start.front.run(room).map(|()| start)
+            let has_spike = warns_of_spikes && start.has_spike(100.0);
+            start.front.run(room).map(|()| (start, has_spike))
         })
     })?;
     request.totals.change(|totals| {
         totals.events += start.front.events;
         totals.queue_spilled_bytes += start.front.agenda.spilled_bytes();
     });
-    let has_spike = how.is_outward && !how.with_sheets && how.mitre_limit.is_none() && start.fastest > 100.0;
     room.context.count(SPIKES, has_spike.into());
     graph::assemble(start, &lattice, how, &mut skeleton, &own.eighths(6))?;
     let (direction, reach) = (if how.is_outward { 1.0 } else { -1.0 }, how.until.unwrap_or(f64::MAX));

@@ -27,8 +27,6 @@ pub(super) struct Original {
 pub(super) struct Start {
     pub front: Front,
     pub originals: Paged<Original>,
-    /// The speed of the sharpest spike.
-    pub fastest: f64,
 }
 
 /// How fast the sharpest corner moves.
@@ -70,8 +68,7 @@ impl Start {
             &room.eighths(3),
         )?;
         let motion = Motion { lines: room.paged(6), now: (Default::default(), Cause::Start), horizon };
-        let mut start =
-            Self { front: Front::new(motion, &room.eighths(5), queue), originals: room.paged(16), fastest: 1.0 };
+        let mut start = Self { front: Front::new(motion, &room.eighths(5), queue), originals: room.paged(16) };
         let input = |vertex: u32| {
             let at = vertex.checked_sub(FIRST_VERTEX).filter(|&at| (at as usize) < outline.rings.points.len());
             at.map(|at| outline.rings.points.get(at as usize))
@@ -116,18 +113,17 @@ impl Start {
         if how.mitre_limit.is_some() || start.front.vertices.iter().any(|vertex| vertex.is_tip()) {
             (0..3 * start.front.triangles.len() as u32).for_each(|half| start.bevel(half, how));
         }
-        start.fastest = start
-            .front
-            .vertices
-            .iter()
-            .filter(|it| it.is_reflex(&start.front.motion.lines))
-            .fold(1.0, |most, it| it.speed().max(most));
         for number in 0..start.front.triangles.len() as u32 {
             if start.front.origin(3 * number) != NONE {
                 start.front.schedule(number)?;
             }
         }
         Ok(start)
+    }
+
+    /// Whether a spike is faster than this. Only a wavefront that has not run yet can tell.
+    pub fn has_spike(&self, speed: f64) -> bool {
+        self.front.vertices.iter().any(|it| it.speed() > speed && it.is_reflex(&self.front.motion.lines))
     }
 
     fn add_line(&mut self, line: Line, ends: Edge, source: u32) -> u32 {
