@@ -35,7 +35,7 @@ fn mutated_files_give_a_result_or_an_error() {
     let scratch = folder.path("");
     for (target, _) in cases::TARGETS {
         let seeds = seeds::Seeds { golden: &golden, folder: &scratch }.of(target);
-        let (rounds, mut refused) = (if target == "rays" { 280 } else { 30 }, 0);
+        let (rounds, mut refused) = (if target == "rays" { 1000 } else { 100 }, 0);
         for round in 0..rounds {
             let mut file = seeds[round % seeds.len()].clone();
             (0..=random.below(2)).for_each(|_| mutate(&mut file, random));
@@ -43,6 +43,6 @@ fn mutated_files_give_a_result_or_an_error() {
             let outcome = catch_unwind(|| cases::run(target, &case, &scratch));
             refused += usize::from(outcome.unwrap_or_else(|_| panic!("{target}, round {round}")).is_err());
         }
-        assert!(refused > 0, "{target}");
+        assert!(0 < refused && refused < rounds, "{target}: {refused} of {rounds} are refused");
     }
 }
