@@ -21,10 +21,10 @@ pub(super) trait Measurer<const N: usize>: Sync {
     const POWERS: Powers;
     type Row: Copy + Into<Measures>;
 
-    /// Passes on the sums of each feature of a chained block, or of each run of like loose records.
+    /// Passes on the sums of each run of like loose records, or for [`Self::visit_chained`] those of each feature.
     fn visit(&self, block: Block, each: impl FnMut(u64, Sums<N>)) -> Result<()>;
 
-    /// What [`Self::visit`] passes on for a chained block.
+    /// The sums of each feature of a chained block.
     fn visit_chained(&self, block: Block) -> Result<Vec<Sums<N>>> {
         let mut all = Vec::with_capacity(block.features.len());
         self.visit(block, |_, sums| all.push(sums)).map(|()| all)

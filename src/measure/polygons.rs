@@ -86,7 +86,8 @@ impl Planar {
             sums_of(&of_rings[ring], [x[first], y[first]], sign)
         };
         let curved = |ring: usize| {
-            let (view, mut sums) = (rings.ring(ring), sums_of(&of_rings[ring], rings.ring(ring).anchor, 1.0));
+            let view = rings.ring(ring);
+            let mut sums = sums_of(&of_rings[ring], view.anchor, 1.0);
             add_curves(&mut sums, &view);
             self.close_ring(&mut sums, view.is_hole());
             sums
@@ -184,10 +185,6 @@ impl Measurer<WIDTH> for Planar {
     }
 
     fn visit(&self, block: Block, mut each: impl FnMut(u64, PlaneSums)) -> Result<()> {
-        if let Geometry::Rings(rings) = &block.geometry {
-            self.visit_rings(rings).into_iter().zip(block.first_feature..).for_each(|(sums, at)| each(at, sums));
-            return Ok(());
-        }
         let mut run: Option<(u64, PlaneSums)> = None;
         block.for_each_ray(|ray, curve| {
             let origin = [ray.origin[0], ray.origin[1], 0.0];
